@@ -1,0 +1,1 @@
+"""Sources of panels. Each has a config in `conf/dataset/`."""

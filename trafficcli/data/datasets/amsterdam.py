@@ -1,0 +1,51 @@
+"""The Amsterdam ring of Li's thesis: NDW open data, gridded at TU Delft."""
+
+import numpy as np
+import pandas as pd
+import zarr
+
+from trafficcli.arrays import Array
+from trafficcli.data.datasets.base import Dataset, find_files
+from trafficcli.data.graph import Graph
+from trafficcli.data.panel import Panel
+
+LINKS = 193
+ROAD_ENDS = {74, 110, 144, 192}
+JUNCTIONS = [(36, 75), (58, 145), (74, 0), (99, 111), (110, 48), (144, 155), (192, 0)]
+PERIODS = [("2018-01-01", "2018-12-31"), ("2019-03-01", "2019-05-31")]
+UNITS = {"speed": "km/h", "flow": "veh/h/lane"}
+# Anything higher, such as 99999, marks a missing reading.
+HIGHEST = {"speed": 130, "flow": 3000}
+INTERVAL = pd.Timedelta(minutes=4)
+
+
+class Amsterdam(Dataset):
+    """193 links of 400 m from 07:00 to 11:00, as 4-minute means."""
+
+    name: str = "amsterdam"
+
+    def read(self) -> Panel:
+        periods = [pd.date_range(first, last) for first, last in PERIODS]
+        values = np.concatenate(
+            [np.stack([_mornings(days, name) for name in UNITS], axis=-1) for days in periods]
+        )
+        clock = pd.timedelta_range("7h", periods=values.shape[1], freq=INTERVAL).to_numpy()
+        along_roads = [(link, link + 1) for link in range(LINKS) if link not in ROAD_ENDS]
+        return Panel(
+            times=pd.DatetimeIndex(np.add.outer(np.concatenate(periods), clock).ravel()),
+            sensors=tuple(str(link) for link in range(LINKS)),
+            variables=tuple(UNITS),
+            values=values.reshape(-1, LINKS, len(UNITS)),
+            interval=INTERVAL,
+            units=UNITS,
+            graph=Graph.from_edges(along_roads + JUNCTIONS),
+        )
+
+
+def _mornings(days: pd.DatetimeIndex, variable: str) -> Array:
+    """[day, time, link] from the store's [day of year, link, two minutes]."""
+    (store,) = find_files("amsterdam", f"{days[0].year}.zarr/{variable}_morning")
+    rows = slice(days[0].day_of_year - 1, days[-1].day_of_year)
+    readings = np.asarray(zarr.open_array(store, mode="r")[rows])
+    readings[readings > HIGHEST[variable]] = np.nan
+    return readings.reshape(len(days), LINKS, -1, 2).mean(axis=3).transpose(0, 2, 1)

@@ -1,0 +1,19 @@
+"""The default data, which needs no download."""
+
+from pydantic import NonNegativeInt, PositiveInt
+
+from trafficcli.data.datasets.base import Dataset
+from trafficcli.data.panel import Panel
+from trafficcli.data.simulation import simulate_corridor
+
+
+class SimulatedCorridor(Dataset):
+    """A simulated motorway of any length, with ground truth apart from its readings."""
+
+    name: str = "corridor"
+    detectors: PositiveInt = 5
+    days: PositiveInt = 56
+    seed: NonNegativeInt = 0
+
+    def read(self) -> Panel:
+        return simulate_corridor(self.detectors, self.days, self.seed)

@@ -1,0 +1,129 @@
+"""The one form that all detector data takes."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.arrays import Array
+from trafficcli.data.graph import Graph
+from trafficcli.errors import UserError, suggest
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Readings by time, sensor and variable at one interval. NaN is the only mark of missing.
+
+    times: the start of each interval on the local clock, increasing. Time may skip, as over
+        nights and weekends; the rows between two skips are a *segment*.
+    values: [time, sensor, variable], what the detectors reported.
+    truth: like `values`, where ground truth exists apart from the readings.
+    covariates: series shared by all sensors, such as rain; each [time].
+    positions: [sensor], km along the road in the direction of travel; NaN where unknown.
+    """
+
+    times: pd.DatetimeIndex
+    sensors: tuple[str, ...]
+    variables: tuple[str, ...]
+    values: Array
+    interval: pd.Timedelta
+    units: Mapping[str, str] = field(default_factory=dict)
+    truth: Array | None = None
+    covariates: Mapping[str, Array] = field(default_factory=dict)
+    graph: Graph | None = None
+    positions: Array | None = None
+    simulated: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", self.times.as_unit("ns"))
+        shape = (len(self.times), len(self.sensors), len(self.variables))
+        for array in (self.values, self.truth):
+            if array is not None and array.shape != shape:
+                raise ValueError(f"Expected [time, sensor, variable] = {shape}, not {array.shape}")
+        if len(set(self.sensors)) < len(self.sensors):
+            raise ValueError("Sensor ids must be unique")
+        if (np.diff(self.times.to_numpy()) < self.interval).any():
+            raise ValueError("Times must increase by at least the interval")
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def readings(self, variable: str) -> Array:
+        """What a forecaster may look at: [time, sensor]."""
+        return self.values[:, :, self._column(variable)]
+
+    def labels(self, variable: str) -> Array:
+        """What a forecast is judged by, the ground truth or else the readings: [time, sensor]."""
+        return (self.values if self.truth is None else self.truth)[:, :, self._column(variable)]
+
+    @cached_property
+    def segments(self) -> Array:
+        """The number of each row's segment: [time]."""
+        times = self.times.to_numpy()
+        return np.cumsum(np.diff(times, prepend=times[:1]) > self.interval)
+
+    def connected(self, origins: Array, offsets: Array) -> Array:
+        """Whether row `origin + offset` exists in the origin's segment: [origin, offset]."""
+        rows = origins[:, None] + offsets
+        clipped = rows.clip(0, len(self) - 1)
+        return (rows == clipped) & (self.segments[clipped] == self.segments[origins, None])
+
+    def window(self, series: Array, origins: Array, offsets: Array) -> Array:
+        """Cut [origin, offset, ...] from `series` [time, ...]; missing beyond a skip or an end.
+
+        offsets: [offset], or [origin, offset].
+        """
+        cut = series[(origins[:, None] + offsets).clip(0, len(self) - 1)]
+        cut[~self.connected(origins, offsets)] = np.nan
+        return cut
+
+    def clock(self, origins: Array, offsets: Array) -> Array:
+        """The time `offsets` steps from each origin, with or without a row: [origin, offset]."""
+        return self.times.to_numpy()[origins, None] + offsets * self.interval.to_timedelta64()
+
+    def rows(self, which: slice | Array) -> Self:
+        return replace(
+            self,
+            times=self.times[which],
+            values=self.values[which],
+            truth=None if self.truth is None else self.truth[which],
+            covariates={name: series[which] for name, series in self.covariates.items()},
+        )
+
+    def select(self, sensors: Sequence[str]) -> Self:
+        """The panel of these sensors, in this order."""
+        number = {sensor: index for index, sensor in enumerate(self.sensors)}
+        for sensor in sensors:
+            if sensor not in number:
+                raise UserError(f"The data has no sensor '{sensor}'. {suggest(sensor, number)}")
+        kept = [number[sensor] for sensor in sensors]
+        return replace(
+            self,
+            sensors=tuple(sensors),
+            values=self.values[:, kept],
+            truth=None if self.truth is None else self.truth[:, kept],
+            graph=None if self.graph is None else self.graph.among(kept),
+            positions=None if self.positions is None else self.positions[kept],
+        )
+
+    def fingerprint(self) -> str:
+        """A hash that is equal for panels with the same times, sensors and numbers."""
+        digest = hashlib.sha256(repr((self.sensors, self.variables)).encode())
+        digest.update(self.times.to_numpy().tobytes())
+        for array in (self.values, self.truth, *self.covariates.values()):
+            if array is not None:
+                # NaN has many bit patterns, and the last bits of a double vary among machines.
+                digest.update(np.nan_to_num(array.astype(np.float32), nan=-np.inf).tobytes())
+        return digest.hexdigest()
+
+    def _column(self, variable: str) -> int:
+        if variable not in self.variables:
+            raise UserError(
+                f"The data has no '{variable}'. Set task.target to a variable that it has. "
+                + suggest(variable, self.variables)
+            )
+        return self.variables.index(variable)

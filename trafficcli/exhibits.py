@@ -1,0 +1,73 @@
+"""Pictures and tables as plain data, so that a model can explain itself without drawing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from trafficcli.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Exhibit:
+    """name: the file's stem. caption: what the reader should look for."""
+
+    name: str
+    title: str
+    caption: str
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One line or set of marks. A `band` runs from `y` up to `upper`.
+
+    `observed` points and `reference` lines are black, so that they stand apart from forecasts.
+    """
+
+    label: str
+    x: Array
+    y: Array
+    style: Literal["line", "marked", "points", "observed", "bars", "band", "reference"] = "line"
+    upper: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    title: str = ""
+    log_x: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Chart(Exhibit):
+    """Axes side by side, or `stacked` over one x axis."""
+
+    axes: Sequence[Axes]
+    stacked: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Heatmaps(Exhibit):
+    """Matrices [row, column] by title, on one colour scale."""
+
+    matrices: Mapping[str, Array]
+    rows: Sequence[str]
+    columns: Sequence[str]
+    row_label: str
+    column_label: str
+    value_label: str
+    colours: Literal["signed", "magnitude", "high_is_good", "low_is_good"] = "magnitude"
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Exhibit):
+    """Cells are text, ready to print. The first column names the row."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def with_unit(label: str, unit: str) -> str:
+    label = label.replace("_", " ")
+    return f"{label} ({unit})" if unit else label
