@@ -1,0 +1,1 @@
+"""Calibrating forecasts, and judging them."""

@@ -1,0 +1,144 @@
+"""Scoring a predictor on one period, raw and calibrated, beside the last value."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.arrays import Array, observed_mean
+from trafficcli.data.panel import Panel
+from trafficcli.data.task import Task
+from trafficcli.distributions import Forecast, Gaussian
+from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
+from trafficcli.errors import UserError
+from trafficcli.evaluation import scores
+from trafficcli.evaluation.predictor import Block, Predictor
+from trafficcli.evaluation.regimes import REGIMES
+from trafficcli.evaluation.tally import CURVE_LEVELS, Scores, Tally
+
+# MAPE leaves out truths below this share of the mean truth.
+NEAR_ZERO = 0.05
+
+
+@dataclass
+class Diagnostics:
+    """What the report shows about raw forecasts, gathered a block at a time.
+
+    distances, freedom: Mahalanobis distances at step 1 and their degrees of freedom.
+    correlations: by regime, the sum of step 1's correlation matrices; the diagonal counts them.
+    below: by source of variance, how many truths fell below each of `CURVE_LEVELS`, then of all.
+    """
+
+    distances: list[Array] = field(default_factory=list)
+    freedom: list[Array] = field(default_factory=list)
+    correlations: dict[str, Array] = field(default_factory=dict)
+    below: dict[str, Array] = field(default_factory=dict)
+
+    def add(self, block: Block, truth: Array) -> None:
+        raw, scored = block.raw, ~np.isnan(truth)
+        for source in (ALEATORIC, EPISTEMIC):
+            if source in raw.columns:
+                alone = Gaussian(raw.mean[scored], np.sqrt(raw.columns[source][scored]) + 1e-9)
+                pit = np.sort(alone.cdf(truth[scored]))
+                counts = np.searchsorted(pit, [*CURVE_LEVELS, 1], side="right")
+                self.below[source] = self.below.get(source, 0) + counts
+        if raw.covariance is None:
+            return
+        distances, freedom = scores.mahalanobis(truth[:, 0] - raw.mean[:, 0], raw.covariance)
+        self.distances.append(distances)
+        self.freedom.append(freedom)
+
+        covariance = raw.covariance.dense()
+        spread = np.sqrt(covariance.diagonal(0, 1, 2))
+        correlation = covariance / spread[:, :, None] / spread[:, None, :]
+        jammed = np.mean(block.regime == REGIMES.index("congested"), axis=1) >= 0.1
+        for regime, chosen in (("congested", jammed), ("free", ~jammed)):
+            if chosen.any():
+                total = correlation[chosen].sum(axis=0)
+                self.correlations[regime] = self.correlations.get(regime, 0) + total
+
+
+@dataclass(frozen=True)
+class Assessment:
+    scores: Scores
+    diagnostics: Diagnostics
+    origins: Array
+
+
+def scorable_origins(panel: Panel, task: Task, period: range, name: str) -> Array:
+    """The period's origins, or an error if they give nothing to score."""
+    origins = task.origins(panel, period)
+    has_truth = ~np.isnan(panel.labels(task.target)[period]).all(axis=1)
+    near_truth = origins[np.isin(origins + 1, np.array(period)[has_truth])]
+    if np.isnan(task.last_values(panel, near_truth)).all():
+        longest = np.bincount(panel.segments).max()
+        raise UserError(
+            f"The {name} period has nothing to forecast: no reading of {task.target} in it follows "
+            f"a history of {task.history} steps (the longest unbroken stretch of the data has "
+            f"{longest}). Lower task.history, move dataset.split, or give more data."
+        )
+    return origins
+
+
+def assess(
+    predictor: Predictor,
+    panel: Panel,
+    period: range,
+    on_table: Callable[[pd.DataFrame], None] | None = None,
+) -> Assessment:
+    """Score the forecasts whose target time is in `period`; `on_table` gets their rows in order."""
+    task = predictor.task
+    origins = task.origins(panel, period)
+    near_zero = NEAR_ZERO * float(observed_mean(np.abs(panel.labels(task.target)[period])))
+    calibrated, raw, last_value = (Tally(task.horizon, panel.sensors) for _ in range(3))
+    diagnostics = Diagnostics()
+
+    for block in predictor.blocks(panel, origins):
+        outcomes = task.outcomes(panel, block.origins, period)
+        scored = ~np.isnan(outcomes)
+        origin, step, sensor = np.nonzero(scored)
+        cell, truth = (step, sensor, block.regime[origin, sensor]), outcomes[scored]
+        for tally, forecast in ((calibrated, block.calibrated), (raw, block.raw)):
+            points = Forecast(forecast.mean[scored], forecast.distribution[scored])
+            tally.add(cell, _forecast_scores(predictor, points, truth, near_zero))
+        last = block.last_value[origin, sensor]
+        last_value.add(cell, _point_scores(truth, last, last, near_zero))
+        diagnostics.add(block, outcomes)
+        if on_table:
+            on_table(predictor.table(panel, block, outcomes))
+
+    joint = {}
+    if sum(map(len, diagnostics.distances)):
+        distances, freedom = map(np.concatenate, (diagnostics.distances, diagnostics.freedom))
+        joint = scores.against_chi_square(distances, freedom)
+    result = {**joint, **calibrated.scores(), "raw": {**joint, **raw.scores()}}
+    return Assessment({**result, "last_value": last_value.scores()}, diagnostics, origins)
+
+
+def _point_scores(truth: Array, mean: Array, median: Array, near_zero: float) -> dict[str, Array]:
+    """Absolute errors judge the median and squared errors the mean, which minimise them."""
+    return {
+        "mae": np.abs(median - truth),
+        "mape": scores.percentage_error(truth, median, near_zero),
+        "squared_error": (mean - truth) ** 2,
+        "truth": truth,
+        "truth_squared": truth**2,
+    }
+
+
+def _forecast_scores(
+    predictor: Predictor, forecast: Forecast, truth: Array, near_zero: float
+) -> dict[str, Array]:
+    mean, median, lower, upper = predictor.summarise(forecast).values()
+    covered = scores.covered(truth, lower, upper)
+    return {
+        **_point_scores(truth, mean, median, near_zero),
+        "picp": covered.astype(float),
+        "mpiw": upper - lower,
+        "mpiw_captured": (upper - lower) * covered,
+        "interval_score": scores.interval_score(truth, lower, upper, predictor.task.level),
+        "crps": forecast.distribution.crps(truth),
+        "nll": -forecast.distribution.log_density(truth),
+        "pit": forecast.distribution.cdf(truth),
+    }

@@ -1,0 +1,57 @@
+"""Whether a sensor is congested, as far as is known at a forecast's origin."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.arrays import Array, fill, ratio
+from trafficcli.data.panel import Panel
+from trafficcli.data.splits import FitData
+from trafficcli.data.task import Task
+
+REGIMES = ("free", "congested", "unknown")
+FREE, CONGESTED, UNKNOWN = range(3)
+CONGESTED_BELOW = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Regimes:
+    """free_flow: [sensor], the 85th percentile of the training speeds; NaN without any."""
+
+    free_flow: Array
+
+    @classmethod
+    def fit(cls, data: FitData) -> Self:
+        panel = data.training_panel
+        variable = _gauge(panel, data.task)
+        if variable is None:
+            return cls(np.full(len(panel.sensors), np.nan))
+        speeds = _as_speed(variable, panel.readings(variable))
+        return cls(pd.DataFrame(speeds).quantile(0.85).to_numpy())
+
+    def relative_speed(self, panel: Panel, task: Task, origins: Array) -> Array:
+        """The last speed as a share of the free-flow speed, or NaN: [origin, sensor]."""
+        variable = _gauge(panel, task)
+        if variable is None:
+            return np.full((len(origins), len(panel.sensors)), np.nan)
+        speeds = _as_speed(variable, task.last_values(panel, origins, variable))
+        return ratio(speeds, self.free_flow)
+
+    def at(self, panel: Panel, task: Task, origins: Array) -> Array:
+        """Indices into `REGIMES`: [origin, sensor]."""
+        relative = self.relative_speed(panel, task, origins)
+        regime = np.where(fill(relative, 1) < CONGESTED_BELOW, CONGESTED, FREE)
+        return np.where(np.isnan(relative), UNKNOWN, regime)
+
+
+def _gauge(panel: Panel, task: Task) -> str | None:
+    """The variable that tells congestion, if the data has one."""
+    candidates = (task.target, "speed", "journey_time")
+    usable = {"speed", "journey_time"} & set(panel.variables)
+    return next((name for name in candidates if name in usable), None)
+
+
+def _as_speed(variable: str, values: Array) -> Array:
+    return values if variable == "speed" else ratio(1, values)

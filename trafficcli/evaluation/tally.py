@@ -1,0 +1,100 @@
+"""Sums of pointwise scores by step, sensor and regime, from which any slice can be averaged."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from trafficcli.arrays import Array, observed_mean, ratio
+from trafficcli.evaluation.regimes import REGIMES
+
+PIT_BINS = 20
+CURVE_LEVELS = np.arange(1, PIT_BINS) / PIT_BINS
+PLAIN_MEANS = ("mae", "mape", "picp", "mpiw", "mpiw_captured", "interval_score", "crps", "nll")
+
+Scores = dict[str, Any]
+
+
+class Tally:
+    """Takes forecasts a block at a time, so that a large network needs little memory."""
+
+    def __init__(self, horizon: int, sensors: Sequence[str]) -> None:
+        self.sensors = sensors
+        self.shape = (horizon, len(sensors), len(REGIMES))
+        # Each [step, sensor, regime, k]: a sum and a count, or the bins of a histogram.
+        self.sums: dict[str, Array] = {}
+
+    def add(self, cell: tuple[Array, Array, Array], points: Mapping[str, Array]) -> None:
+        """cell: each point's step, sensor and regime index. points: [point] by name, NaN to skip.
+
+        `pit`, the forecast's cdf at the truth, is kept as a histogram.
+        """
+        flat, size = np.ravel_multi_index(cell, self.shape), int(np.prod(self.shape))
+        for name, values in points.items():
+            if name == "pit":
+                bins = np.searchsorted(CURVE_LEVELS, values)
+                sums = np.bincount(flat * PIT_BINS + bins, minlength=size * PIT_BINS)
+            else:
+                known = ~np.isnan(values)
+                parts = np.where(known, values, 0), known
+                sums = np.stack([np.bincount(flat, part, size) for part in parts], axis=-1)
+            self.sums[name] = self.sums.get(name, 0) + sums.reshape(*self.shape, -1)
+
+    def scores(self) -> Scores:
+        """Means over steps, with the same scores for each step, sensor and regime."""
+        everything = slice(None)
+        scores = self._slice(everything, everything)
+        scores["per_regime"] = {
+            regime: self._slice(everything, slice(index, index + 1))
+            for index, regime in enumerate(REGIMES)
+            if self.sums["mae"][:, :, index, 1].any()
+        }
+        scores["per_sensor"] = {
+            sensor: self._slice(slice(index, index + 1), everything, per_step=False)
+            for index, sensor in enumerate(self.sensors)
+        }
+        if "pit" in self.sums:
+            scores["calibration_curve"] = _curve(self.sums["pit"].sum(axis=(0, 1, 2))).tolist()
+        return scores
+
+    def _slice(self, sensors: slice, regimes: slice, per_step: bool = True) -> Scores:
+        sums = {name: x[:, sensors, regimes].sum(axis=(1, 2)) for name, x in self.sums.items()}
+        by_step = _by_step(sums)
+        scores: Scores = {name: _plain(observed_mean(values)) for name, values in by_step.items()}
+        scores["rmse_pooled"] = _plain(np.sqrt(ratio(*sums["squared_error"].sum(axis=0))))
+        scores["points"] = int(sums["mae"][:, 1].sum())
+        if per_step:
+            scores["per_step"] = {
+                str(step + 1): {name: _plain(values[step]) for name, values in by_step.items()}
+                | {"points": int(count)}
+                for step, count in enumerate(sums["mae"][:, 1])
+            }
+        return scores
+
+
+def _by_step(sums: Mapping[str, Array]) -> dict[str, Array]:
+    """Wu et al., eqs. 24–31; each [step]."""
+    means = {name: ratio(*values.T) for name, values in sums.items() if name != "pit"}
+    variance = means["truth_squared"] - means["truth"] ** 2
+    varies = variance > 1e-12 * means["truth_squared"]
+    scores = {
+        "mae": means["mae"],
+        "rmse": np.sqrt(means["squared_error"]),
+        "r2": 1 - ratio(means["squared_error"], variance * varies),
+        **{name: means[name] for name in PLAIN_MEANS if name in means},
+    }
+    if "pit" in sums:
+        gaps = _curve(sums["pit"]) - CURVE_LEVELS
+        scores["ece"] = np.abs(gaps).mean(axis=-1)
+        scores["ece_squared"] = np.square(gaps).sum(axis=-1)
+    return scores
+
+
+def _curve(histogram: Array) -> Array:
+    """The share of truths below the forecast's quantile at each of `CURVE_LEVELS` (eq. 29)."""
+    return ratio(histogram.cumsum(axis=-1)[..., :-1], histogram.sum(axis=-1, keepdims=True))
+
+
+def _plain(value: Array) -> float | None:
+    """A score without any points is None, never 0."""
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Forecasters, one package a family. Each has a config in `conf/model/`."""

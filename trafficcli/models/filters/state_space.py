@@ -1,0 +1,126 @@
+"""The linear core that all the filters share (Wu et al., section 2.1)."""
+
+import logging
+from functools import cached_property
+
+import numpy as np
+from pydantic import NonNegativeFloat
+
+from trafficcli.arrays import Array, fill, observed_mean
+from trafficcli.data.panel import Panel
+from trafficcli.data.profile import Profile, slot_of, slots_per_day
+from trafficcli.data.splits import FitData
+from trafficcli.errors import UserError
+from trafficcli.exhibits import Exhibit, Heatmaps
+from trafficcli.models.base import Forecaster, Weights
+from trafficcli.models.filters.transition import Moments, Pairs, Prior
+from trafficcli.settings import PositiveShare
+
+log = logging.getLogger(__name__)
+
+# Candidates for η, as multiples of the state's mean square.
+ETA_GRID = 4.0 ** np.arange(-1, 9)
+MOST_STATES = 400
+
+
+class StateSpace(Forecaster):
+    """reading − usual = H x + noise, and x₊ = F x + noise, with F by time of day.
+
+    The paper has no usual value: with `use_profile` off it is zero.
+    """
+
+    eta: NonNegativeFloat | None = None
+    omega: PositiveShare = 1.0
+    shrink_to: Prior = "pooled"
+    pool_minutes: NonNegativeFloat = 30
+    use_profile: bool = True
+    observation: list[list[float]] | None = None
+
+    def fit_core(self, data: FitData) -> Weights:
+        """The usual values and the transitions."""
+        panel, size = data.training_panel, self.observation_matrix.shape[1]
+        if size > MOST_STATES:
+            raise UserError(
+                f"{self.name} keeps full matrices over its {size} states, and is limited to "
+                f"{MOST_STATES}. Choose fewer with dataset.sensors=[...], or another model."
+            )
+        profile = self.fit_profile(data, held_out=False)
+        pairs = self.pairs(panel, self.fit_profile(data, held_out=True))
+        slots = slots_per_day(panel.interval)
+        moments = Moments.of(pairs, slots, self.omega).pooled(int(self.pool_minutes * slots / 1440))
+
+        eta = self.eta
+        if eta is None:
+            unseen = self.pairs(data.panel.rows(slice(data.validation.start - 1, None)), profile)
+
+            def error(candidate: float) -> float:
+                residuals = unseen.residuals(moments.solve(candidate, self.shrink_to))
+                return float(observed_mean(residuals**2, empty=0.0))
+
+            eta = min(ETA_GRID * observed_mean(pairs.before**2, empty=1.0), key=error)
+            log.info("Chose model.eta=%.3g on the validation period.", eta)
+        return {"profile": profile.table, "transitions": moments.solve(eta, self.shrink_to)}
+
+    def fit_profile(self, data: FitData, held_out: bool) -> Profile:
+        panel = data.training_panel
+        if not self.use_profile:
+            return Profile(np.zeros((1, 7, 1, len(panel.sensors))))
+        fit = Profile.held_out if held_out else Profile.fit
+        return fit(panel.times.to_numpy(), panel.labels(data.task.target), panel.interval)
+
+    def pairs(self, panel: Panel, profile: Profile) -> Pairs:
+        """Successive true states. Gaps in `before` are filled; `after` keeps them as NaN."""
+        times, labels = panel.times.to_numpy(), panel.labels(self.task.target)
+        deviations = labels - profile.at(times)
+        seen = ~np.isnan(deviations)
+        to_state = np.linalg.pinv(self.observation_matrix).T
+        states = fill(deviations, observed_mean(deviations, 0, empty=0.0)) @ to_state
+        # A state is known if the sensors that were seen carry most of its weight.
+        known = seen @ np.abs(to_state) >= 0.75 * np.abs(to_state).sum(axis=0)
+        rows = np.flatnonzero((np.diff(panel.segments) == 0) & known[:-1].any(axis=1))
+        after = np.where(known[rows] & known[rows + 1], states[rows + 1], np.nan)
+        return Pairs(states[rows], after, times[rows])
+
+    @cached_property
+    def observation_matrix(self) -> Array:
+        """H: [sensor, state]."""
+        sensors = len(self.layout.sensors)
+        if self.observation is None:
+            return np.eye(sensors)
+        widths = {len(row) for row in self.observation}
+        if len(self.observation) != sensors or len(widths) != 1 or not np.any(self.observation):
+            raise UserError(
+                f"model.observation must be a matrix that is not all zero, with a row for each of "
+                f"the {sensors} sensors and a column for each state."
+            )
+        return np.array(self.observation)
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(self.weights["profile"])
+
+    def slots(self, times: Array) -> Array:
+        """The index of the transition that leads on from each time."""
+        return slot_of(times, len(self.weights["transitions"]))
+
+    def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
+        """The transition at the times of day when the target is usually lowest and highest."""
+        slots = self.slots(panel.times.to_numpy()[origins])
+        level = observed_mean(panel.readings(self.task.target)[origins], axis=1)
+        usual = {slot: observed_mean(level[slots == slot]) for slot in np.unique(slots)}
+        ranked = sorted(
+            (slot for slot in usual if not np.isnan(usual[slot])), key=usual.__getitem__
+        )
+        if self.task.target != "speed":
+            ranked.reverse()
+
+        matrices = {}
+        for regime, slot in (("Congested", ranked[0]), ("Free flow", ranked[-1])):
+            time = panel.times[origins[slots == slot][0]]
+            matrices[f"{regime}, {time:%H:%M}"] = self.weights["transitions"][slot]
+        states = range(self.observation_matrix.shape[1])
+        names = panel.sensors if self.observation is None else [f"x{n + 1}" for n in states]
+        caption = "How much of each state now (column) passes to each state one step later (row)."
+        labels = "next step", "now", "weight (no unit)"
+        title = "Transition matrix"
+        return [Heatmaps("transition", title, caption, matrices, names, names, *labels, "signed")]

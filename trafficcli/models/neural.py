@@ -1,0 +1,70 @@
+"""What all torch models share: building the network, training it, and storing it as arrays."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Generic, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from trafficcli.arrays import Array, batches
+from trafficcli.data.splits import FitData
+from trafficcli.models.base import Forecaster, Weights, prefixed, under
+from trafficcli.training.device import choose_device, to_array, to_tensors
+from trafficcli.training.loop import Network, Objective, train
+from trafficcli.training.settings import FitOptions
+
+
+class NeuralForecaster(Forecaster, Generic[Network]):
+    """A forecaster with a network that is trained by the shared loop."""
+
+    @abstractmethod
+    def prepare(self, data: FitData) -> Weights:
+        """What is estimated before training, such as scales; it is in `weights` from then on."""
+
+    @abstractmethod
+    def build_network(self) -> Network:
+        """A new network for the layout and the prepared weights."""
+
+    @abstractmethod
+    def objective(self, data: FitData) -> Objective[Network]: ...
+
+    def learn(self, data: FitData, options: FitOptions) -> Weights:
+        self.adopt(self.layout, self.prepare(data))
+        torch.manual_seed(options.seed)
+        network = self.build_network()
+        history = train(network, self.objective(data), options, self.device)
+        state = {name: to_array(tensor) for name, tensor in network.state_dict().items()}
+        curves = {name: np.array([epoch[name] for epoch in history]) for name in history[0]}
+        return {**self.weights, **prefixed("network", state), **prefixed("history", curves)}
+
+    def to(self, device: str) -> Self:
+        return super().to(str(choose_device(device)))
+
+    @property
+    def device(self) -> torch.device:
+        return torch.device(self._device)
+
+    @cached_property
+    def network(self) -> Network:
+        with torch.random.fork_rng(devices=[]):
+            network = self.build_network()
+        network.load_state_dict(to_tensors(under("network", self.weights), torch.device("cpu")))
+        return network.to(self.device).eval()
+
+    @torch.no_grad()
+    def infer(
+        self,
+        compute: Callable[[Mapping[str, Tensor]], Mapping[str, Tensor]],
+        cut: Callable[[Array], Mapping[str, Array]],
+        ids: Array,
+        batch_size: int,
+    ) -> dict[str, Array]:
+        """Apply `compute` to batches of examples, and join its outputs along their first axis."""
+        parts: dict[str, list[Array]] = {}
+        for batch in batches(len(ids), batch_size):
+            for name, tensor in compute(to_tensors(cut(ids[batch]), self.device)).items():
+                parts.setdefault(name, []).append(to_array(tensor))
+        return {name: np.concatenate(arrays) for name, arrays in parts.items()}

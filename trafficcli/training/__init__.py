@@ -1,0 +1,1 @@
+"""The one training loop. `settings` is free of torch, so that any model may import it."""

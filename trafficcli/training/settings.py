@@ -1,0 +1,42 @@
+"""How a model is to be fitted, as opposed to what the model is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+
+from trafficcli.settings import Rate, Settings
+
+
+class Training(Settings):
+    """The `training` section of the config; `conf/config.yaml` explains each key."""
+
+    epochs: PositiveInt = 60
+    batch_size: PositiveInt = 32
+    batches_per_epoch: PositiveInt | None = None
+    learning_rate: PositiveFloat = 2e-3
+    weight_decay: NonNegativeFloat = 1e-5
+    gradient_clip: PositiveFloat = 1.0
+    patience: PositiveInt = 10
+    halve_rate_after: PositiveInt | None = 4
+    weight_average: Rate = 0.95
+
+
+def _ignore(epoch: int, metrics: Mapping[str, float]) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The circumstances of one fit.
+
+    checkpoints: a folder for the state after each epoch; a fit continues from what it finds there.
+    on_epoch: called with each epoch's number and metrics, once they are safely stored.
+    """
+
+    training: Training = field(default_factory=Training)
+    seed: int = 0
+    checkpoints: Path | None = None
+    progress: bool = False
+    on_epoch: Callable[[int, Mapping[str, float]], None] = _ignore
