@@ -1,0 +1,43 @@
+# Later entries win: a data set sets its task, a model its training, and `training=` has the last word.
+defaults:
+  - _self_
+  - dataset: corridor
+  - model: gru_kf
+  - training: default
+
+seed: 0
+device: auto  # auto, cpu, cuda, cuda:N or mps
+report: true  # draw plots/ and report.html
+
+task:
+  target: speed
+  history: 12  # steps in
+  horizon: 6  # steps out
+  level: 0.95  # of the intervals
+
+dataset:
+  split:  # where each begins: a date or time, or a fraction of the rows
+    validation: 0.7
+    test: 0.85
+  sensors: null  # a list of ids; null is all
+  weekdays_only: false
+  hours: null  # such as [7, 21]
+  min_observed: 0.0  # leave out sensors with a smaller share of their training readings
+
+training:  # of neural models
+  epochs: 60
+  batch_size: 32
+  batches_per_epoch: null  # a cap, for validation too
+  learning_rate: 2.0e-3
+  weight_decay: 1.0e-5
+  gradient_clip: 1.0
+  patience: 10  # stop after this many epochs without a better validation loss
+  halve_rate_after: 4  # halve the learning rate after this many
+  weight_average: 0.95  # decay of the running average that is validated and kept; 0 is none
+
+calibration:
+  enabled: true
+
+mlflow:
+  enabled: true
+  experiment: traffic

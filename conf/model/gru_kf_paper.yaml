@@ -1,0 +1,23 @@
+# @package _global_
+# gru_kf with the published method and sizes.
+defaults:
+  - gru_kf@model
+  - _self_
+model:
+  eta: 4000
+  shrink_to: zero
+  pool_minutes: 0
+  use_profile: false
+  lam: 0.8
+  dropout: 0.5
+  sequence_length: 168
+  hidden: null
+  level_features: false
+  trusting_start: false
+  relative_factor: false
+training:
+  epochs: 100
+  batch_size: 8
+  learning_rate: 1.0e-4
+  halve_rate_after: null
+  weight_average: 0.0

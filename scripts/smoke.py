@@ -1,0 +1,27 @@
+"""Run every model and command for a few seconds, in a temporary folder."""
+
+import contextlib
+import os
+import tempfile
+
+from trafficcli.cli import main
+from trafficcli.commands.config import choices
+
+QUICK = ["training=smoke", "dataset.days=10"]
+
+
+def commands() -> list[list[str]]:
+    return [
+        *(["train", f"model={name}", f"output={name}", *QUICK] for name in choices("model")),
+        ["evaluate", "run=gru_kf"],
+        ["list"],
+    ]
+
+
+if __name__ == "__main__":
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for command in commands():
+            print(f"\n$ traffic {' '.join(command)}", flush=True)
+            if status := main(command):
+                raise SystemExit(status)

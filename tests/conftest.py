@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+# Tests run in two processes on small arrays, where more threads only get in the way.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+import pytest
+from hypothesis import settings
+
+from trafficcli.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.setenv("TRAFFIC_PLUGINS", "")
+
+
+@pytest.fixture
+def real_data():
+    if not os.environ.get("TRAFFIC_DATA"):
+        assert not os.environ.get("CI"), "CI must set TRAFFIC_DATA"
+        pytest.skip("TRAFFIC_DATA is not set")
+    return Path(os.environ["TRAFFIC_DATA"])
+
+
+@pytest.fixture
+def traffic(capsys):
+    """Run the command in this process, check its status, and return all that it printed."""
+
+    def run(*words, status=0):
+        actual = main([str(word) for word in words])
+        printed = "".join(capsys.readouterr())
+        assert actual == status, printed
+        return printed
+
+    return run

@@ -1,0 +1,45 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.commands.arguments import Arguments
+from trafficcli.commands.config import compose
+from trafficcli.data.panel import Panel
+from trafficcli.data.simulation import simulate_corridor
+from trafficcli.data.splits import FitData, Split
+from trafficcli.data.task import Task
+from trafficcli.runs.spec import Spec
+
+SMALL = ["training=smoke", "dataset.days=5", "dataset.detectors=2"]
+QUICK = [*SMALL, "mlflow.enabled=false", "report=false"]
+TASK = Task(history=6, horizon=3)
+
+
+@cache
+def config_of(*overrides):
+    return compose(Arguments({}, list(overrides)))
+
+
+def spec_of(*overrides):
+    return Spec.of(config_of(*overrides))
+
+
+def panel_of(values, interval="5min", variable="speed", **more):
+    """A panel of one variable from [time, sensor]."""
+    values = np.asarray(values, dtype=float)
+    times = pd.date_range("2024-01-01", periods=len(values), freq=interval)
+    sensors = tuple(f"s{index}" for index in range(values.shape[1]))
+    return Panel(times, sensors, (variable,), values[..., None], pd.Timedelta(interval), **more)
+
+
+@cache
+def daytime_corridor():
+    """A week from 06:00 to 11:00: jams, outages and nightly skips, with the readings as truth."""
+    panel = simulate_corridor(detectors=3, days=8, seed=3)
+    return replace(panel.rows((panel.times.hour >= 6) & (panel.times.hour < 11)), truth=None)
+
+
+def fit_data(panel, task=TASK):
+    return FitData.before_test(panel, task, Split().periods(panel))

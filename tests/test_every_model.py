@@ -1,0 +1,88 @@
+"""What holds for each config in conf/model/."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import TASK, daytime_corridor, spec_of
+from trafficcli.commands.config import choices
+from trafficcli.data.splits import FitData, Split
+from trafficcli.evaluation.predictor import Predictor
+from trafficcli.training.settings import FitOptions, Training
+
+PANEL = daytime_corridor()
+PERIODS = Split().periods(PANEL)
+ORIGINS = TASK.origins(PANEL, PERIODS.test)
+
+# One worker takes all tests of a model, so that it is fitted once.
+pytestmark = pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in choices("model")]
+)
+
+
+def fit(name, panel):
+    spec = spec_of(f"model={name}", "training=smoke", "training.batch_size=4", "device=cpu")
+    data = FitData.before_test(panel, TASK, PERIODS)
+    return Predictor.fit(spec.model, data, FitOptions(spec.training))
+
+
+@cache
+def fitted(name):
+    return fit(name, PANEL)
+
+
+def table(predictor, panel, origins):
+    return pd.concat(predictor.table(panel, block) for block in predictor.blocks(panel, origins))
+
+
+def scrambled_from(row):
+    values, rain = PANEL.values.copy(), PANEL.covariates["rain"].copy()
+    values[row:] = np.random.default_rng(0).uniform(1, 50, values[row:].shape)
+    values[row::3, 0], rain[row:] = np.nan, 9
+    return replace(PANEL, values=values, covariates={"rain": rain})
+
+
+@pytest.mark.parametrize("position", [4, 30])
+def test_nothing_after_the_origin_changes_a_forecast(name, position):
+    origin, rows = ORIGINS[position], TASK.horizon * len(PANEL.sensors)
+    expected = table(fitted(name), PANEL, ORIGINS).iloc[position * rows :][:rows]
+    scrambled = table(fitted(name), scrambled_from(origin + 1), ORIGINS).iloc[position * rows :][
+        :rows
+    ]
+    cut = table(fitted(name), PANEL.rows(slice(origin + 1)), np.array([origin]))
+    pd.testing.assert_frame_equal(scrambled, expected)
+    pd.testing.assert_frame_equal(cut, expected.reset_index(drop=True), rtol=1e-4, atol=1e-3)
+
+
+def test_nothing_in_the_test_period_changes_what_is_fitted(name, tmp_path):
+    fitted(name).save(tmp_path / "a")
+    fit(name, scrambled_from(PERIODS.test.start)).save(tmp_path / "b")
+    for file in (tmp_path / "a").iterdir():
+        assert file.read_bytes() == (tmp_path / "b" / file.name).read_bytes(), file.name
+
+
+def test_a_loaded_model_forecasts_the_same(name, tmp_path):
+    fitted(name).save(tmp_path)
+    loaded = table(Predictor.load(tmp_path), PANEL, ORIGINS)
+    pd.testing.assert_frame_equal(loaded, table(fitted(name), PANEL, ORIGINS), check_exact=True)
+
+
+def test_constant_dead_and_patchy_sensors_get_finite_ordered_forecasts(name):
+    values = PANEL.values.copy()
+    values[:, 0], values[:, 1], values[::2, 2], values[100:130] = 80, np.nan, np.nan, np.nan
+    panel = replace(PANEL, values=values)
+    rows = table(fit(name, panel), panel, TASK.origins(panel, range(len(panel))))
+    assert np.isfinite(rows[["mean", "median", "lower", "upper"]]).all(axis=None)
+    assert (
+        (rows.lower >= 0) & (rows.lower <= rows["median"]) & (rows["median"] <= rows.upper)
+    ).all()
+
+
+def test_a_config_that_a_class_is_named_after_holds_its_defaults(name):
+    spec = spec_of(f"model={name}")
+    default = type(spec.model)()
+    assert (spec.model.describe() == default.describe()) == (name == default.name)
+    assert set(spec.config["training"]) == set(Training.model_fields)

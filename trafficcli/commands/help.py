@@ -1,0 +1,82 @@
+"""The list of commands and their help. It imports nothing heavy, so `--help` is instant."""
+
+from textwrap import dedent, indent
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    module: str
+    summary: str
+    examples: str
+
+
+COMMANDS = {
+    "train": Command(
+        "train",
+        "Fit a model, calibrate it, score it and write a report",
+        """
+        traffic train model=gru_kf                        # simulated corridor, no download
+        traffic train model=akf dataset=m6 task.horizon=8 output=outputs/my-run
+        traffic train resume=outputs/my-run               # go on after an interruption
+        traffic train config=outputs/my-run/config.yaml seed=1
+        traffic train model=kf --cfg job                  # print every setting, and stop
+        traffic train --config-dir my_conf model=mine
+        """,
+    ),
+    "evaluate": Command(
+        "evaluate",
+        "Score a trained run again, on its own data or on other data",
+        """
+        traffic evaluate run=outputs/my-run
+        traffic evaluate run=outputs/my-run dataset=corridor dataset.seed=1
+        """,
+    ),
+    "list": Command(
+        "listing",
+        "Show the models, data sets and runs",
+        """
+        traffic list
+        traffic list models
+        """,
+    ),
+    "ui": Command(
+        "ui",
+        "Open the MLflow UI, for this machine only",
+        """
+        traffic ui
+        traffic ui port=5001
+        """,
+    ),
+}
+
+SETTINGS = """\
+Settings are Hydra overrides; --cfg job prints them all.
+  model=NAME  dataset=NAME  training=smoke   configs; `traffic list` names them
+  task.target  task.history  task.horizon    what is forecast, steps in, steps out
+  task.level                                 of the intervals, 0.95 by default
+  dataset.split.validation  .test            where each begins: a date or a fraction
+  seed  device  output=DIR
+
+Environment:
+  TRAFFIC_DATA          the folder of named data sets
+  MLFLOW_TRACKING_URI   by default sqlite:///outputs/mlflow.db"""
+
+
+def overview() -> str:
+    summaries = "\n".join(f"  {verb:<16}{command.summary}" for verb, command in COMMANDS.items())
+    examples = "\n".join(_examples(command).splitlines()[0] for command in COMMANDS.values())
+    return (
+        "traffic: road traffic forecasts with honest uncertainty\n\n"
+        "Usage: traffic COMMAND [key=value ...]      traffic COMMAND --help\n\n"
+        f"Commands:\n{summaries}\n\nExamples:\n{examples}\n\n{SETTINGS}"
+    )
+
+
+def usage(verb: str) -> str:
+    command = COMMANDS[verb]
+    settings = f"\n\n{SETTINGS}" if "model=" in command.examples else ""
+    return f"traffic {verb}: {command.summary}\n\nExamples:\n{_examples(command)}{settings}"
+
+
+def _examples(command: Command) -> str:
+    return indent(dedent(command.examples).strip(), "  ")

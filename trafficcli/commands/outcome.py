@@ -1,0 +1,23 @@
+"""What a run prints when it ends."""
+
+from trafficcli.files import read_json
+from trafficcli.models.base import Layout
+from trafficcli.reporting.tables import headline
+from trafficcli.reporting.terminal import print_facts, print_table
+from trafficcli.runs.folder import RunFolder
+
+
+def print_outcome(folder: RunFolder) -> None:
+    layout = Layout.model_validate(read_json(folder.model / "model.json")["layout"])
+    scores = folder.metrics["test"]
+    print_table(headline(folder.record["model"], scores, layout.unit, layout.task.level))
+    print_places(folder)
+
+
+def print_places(folder: RunFolder) -> None:
+    places: dict[str, object] = {"Run folder": folder.path}
+    if folder.report.exists():
+        places["Report"] = folder.report
+    if run_id := folder.record.get("mlflow_run_id"):
+        places["MLflow run"] = f"{run_id} (see `traffic ui`)"
+    print_facts(places)

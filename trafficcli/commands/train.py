@@ -1,0 +1,77 @@
+"""`traffic train`."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from trafficcli.commands.arguments import Arguments
+from trafficcli.commands.config import amend, compose
+from trafficcli.commands.outcome import print_outcome
+from trafficcli.errors import UserError
+from trafficcli.files import write_text
+from trafficcli.reporting.terminal import print_facts
+from trafficcli.runs.folder import RunFolder, to_yaml
+from trafficcli.runs.pipeline import Run
+from trafficcli.runs.spec import Spec
+from trafficcli.runs.tracking import flatten
+
+log = logging.getLogger(__name__)
+
+# These may change when a run is resumed; the rest would make it another run.
+RESUMABLE = (
+    "device",
+    "report",
+    "mlflow.",
+    "training.epochs",
+    "training.patience",
+    "training.learning_rate",
+)
+
+
+def run(words: Sequence[str]) -> None:
+    arguments = Arguments.parse(words, ("output", "resume", "config"))
+    if folder := arguments.path("resume"):
+        _resume(folder, arguments)
+        return
+    config = compose(arguments)
+    if arguments.print_config:
+        print(to_yaml(config), end="")
+        return
+    job = Run.load(Spec.of(config))
+    _train(job, job.create_folder(arguments.path("output")))
+
+
+def _resume(path: Path, arguments: Arguments) -> None:
+    folder = RunFolder.open(path)
+    if (command := folder.record["command"]) != "train":
+        raise UserError(f"{path} was made by `traffic {command}`. Use that command.")
+    if (output := arguments.path("output")) and output.resolve() != path.resolve():
+        raise UserError("A resumed run stays in its folder. Leave out output=.")
+    saved = folder.config
+    config = amend(saved, arguments, arguments.overrides)
+    before = flatten(saved)
+    changed = [key for key, value in flatten(config).items() if before.get(key) != value]
+    if fixed := [key for key in changed if not key.startswith(RESUMABLE)]:
+        raise UserError(
+            f"{fixed[0]} differs from the run in {path}, which has {before.get(fixed[0])}. "
+            f"Give resume={path} alone, or start a new run."
+        )
+    if arguments.print_config:
+        print(to_yaml(config), end="")
+    elif folder.record["status"] == "finished" and not any("training." in key for key in changed):
+        log.info("The run is already finished.")
+        print_outcome(folder)
+    else:
+        job = Run.load(Spec.of(config))
+        write_text(folder.config_path, to_yaml(job.spec.config))
+        _train(job, folder)
+
+
+def _train(job: Run, folder: RunFolder) -> None:
+    print_facts({"Model": job.spec.model.name, **job.facts})
+    try:
+        job.train(folder, progress=True)
+    except KeyboardInterrupt:
+        log.info("Go on later with: traffic train resume=%s", folder.path)
+        raise
+    print_outcome(folder)

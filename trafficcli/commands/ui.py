@@ -1,0 +1,38 @@
+"""`traffic ui`."""
+
+import os
+import socket
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from trafficcli.commands.arguments import Arguments
+from trafficcli.errors import UserError
+from trafficcli.runs.tracking import SQLITE, prepare_environment, tracking_uri, without_credentials
+
+LOOPBACK = "127.0.0.1"
+
+
+def run(words: Sequence[str]) -> None:
+    arguments = Arguments.parse(words, ("port",))
+    arguments.allow_only((), "`traffic ui` takes port= only.")
+    uri = tracking_uri()
+    if uri.startswith(("http://", "https://")):
+        print(f"Runs go to an MLflow server, which has its own UI: {without_credentials(uri)}")
+        return
+    if uri.startswith(SQLITE) and not (store := Path(uri.removeprefix(SQLITE))).exists():
+        raise UserError(
+            f"There is no MLflow store at {store}. Train a model from this folder first."
+        )
+
+    port = arguments.options.get("port", "5000")
+    try:
+        socket.create_server((LOOPBACK, int(port))).close()
+    except (OSError, ValueError, OverflowError):
+        raise UserError(f"port={port} is not a free port. Try another, such as 5001.") from None
+
+    prepare_environment()
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    print(f"MLflow UI: http://{LOOPBACK}:{port} (Ctrl-C stops it)", flush=True)
+    options = ["--backend-store-uri", uri, "--host", LOOPBACK, "--port", port, "--workers", "1"]
+    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *options])

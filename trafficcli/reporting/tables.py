@@ -1,0 +1,75 @@
+"""Scores as tables of text."""
+
+from collections.abc import Mapping, Sequence
+
+from trafficcli.evaluation.tally import Scores
+from trafficcli.exhibits import Table
+
+LABELS = {
+    "mae": "MAE",
+    "rmse": "RMSE",
+    "mape": "MAPE %",
+    "r2": "R²",
+    "picp": "Coverage",
+    "mpiw": "Width",
+    "mpiw_captured": "Width (captured)",
+    "interval_score": "Interval score",
+    "crps": "CRPS",
+    "nll": "NLL",
+    "ece": "ECE",
+    "points": "Points",
+}
+BRIEF = ("mae", "rmse", "picp", "mpiw", "interval_score")
+
+
+def format_score(name: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    if name == "picp":
+        return f"{value:.1%}"
+    if name == "points" or abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.3f}" if abs(value) < 1 else f"{value:.2f}"
+
+
+def score_table(
+    name: str, title: str, caption: str, rows: Mapping[str, Scores], scores: Sequence[str]
+) -> Table:
+    shown = [score for score in scores if any(score in row for row in rows.values())]
+    cells = [
+        [label, *(format_score(score, row.get(score)) for score in shown)]
+        for label, row in rows.items()
+    ]
+    return Table(name, title, caption, ["", *(LABELS[score] for score in shown)], cells)
+
+
+def headline(model: str, scores: Scores, unit: str, level: float) -> Table:
+    """The model beside the last value: at the first step, the last, and over all."""
+    steps = list(scores["per_step"])
+    rows = {}
+    for step in dict.fromkeys([steps[0], steps[-1]]):
+        rows[f"step {step}: {model}"] = scores["per_step"][step]
+        rows[f"step {step}: last value"] = scores["last_value"]["per_step"][step]
+    if len(steps) > 1:
+        rows |= {f"all steps: {model}": scores, "all steps: last value": scores["last_value"]}
+    caption = f"In {unit or 'the units of the data'}; coverage should be near {100 * level:g}%."
+    return score_table("headline", "Test scores", caption, rows, BRIEF)
+
+
+def details(scores: Scores) -> list[Table]:
+    """Every score, then the main ones by step, regime and sensor."""
+    overall = {"calibrated": scores, "raw": scores["raw"], "last value": scores["last_value"]}
+    regimes = {}
+    for regime, within in scores["per_regime"].items():
+        regimes[regime] = within
+        regimes[f"{regime}, raw"] = scores["raw"]["per_regime"][regime]
+        regimes[f"{regime}, last value"] = scores["last_value"]["per_regime"][regime]
+    steps = {f"step {step}": within for step, within in scores["per_step"].items()}
+    main = (*BRIEF, "crps", "points")
+    congested = "Congested: the last speed before the forecast is under 60% of the free-flow speed."
+    return [
+        score_table("scores", "All scores", "Means over steps.", overall, tuple(LABELS)[:-1]),
+        score_table("regimes", "By regime", congested, regimes, main),
+        score_table("steps", "By step", "After calibration.", steps, main),
+        score_table("sensors", "By sensor", "Means over steps.", scores["per_sensor"], main),
+    ]

@@ -1,0 +1,1 @@
+"""Run folders, their mirror in MLflow, and the work that fills them."""

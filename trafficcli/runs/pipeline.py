@@ -1,0 +1,142 @@
+"""The two kinds of run: train then score, and score again."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from trafficcli.data.panel import Panel
+from trafficcli.data.splits import FitData, Periods
+from trafficcli.errors import UserError
+from trafficcli.evaluation.assessment import Assessment, assess, scorable_origins
+from trafficcli.evaluation.predictor import Predictor
+from trafficcli.files import atomic, write_json
+from trafficcli.reporting import tables
+from trafficcli.reporting.data_summary import label, run_facts
+from trafficcli.runs.folder import RunFolder, to_yaml
+from trafficcli.runs.spec import Spec
+from trafficcli.runs.tracking import Tracker
+from trafficcli.training.settings import FitOptions
+
+
+@dataclass(frozen=True)
+class Run:
+    """A spec with its data loaded and checked. Nothing is written until `train` or `evaluate`."""
+
+    spec: Spec
+    panel: Panel
+    periods: Periods
+
+    def __post_init__(self) -> None:
+        for name, period in vars(self.periods).items():
+            if period:
+                scorable_origins(self.panel, self.spec.task, period, name)
+
+    @classmethod
+    def load(cls, spec: Spec) -> Self:
+        return cls(spec, *spec.dataset.prepare(spec.dataset.load(), spec.task.target))
+
+    @property
+    def facts(self) -> dict[str, str]:
+        return run_facts(self.spec.dataset.name, self.panel, self.spec.task, self.periods)
+
+    def create_folder(self, output: Path | None, command: str = "train", **more: Any) -> RunFolder:
+        spec, times = self.spec, self.panel.times
+        return RunFolder.create(
+            output,
+            f"{spec.model.name}-{spec.dataset.name}",
+            spec.config,
+            command=command,
+            model=spec.model.name,
+            dataset=spec.dataset.name,
+            simulated=self.panel.simulated,
+            seed=spec.seed,
+            data_hash=self.panel.fingerprint(),
+            periods={
+                name: [str(times[rows[0]]), str(times[rows[-1]])]
+                for name, rows in vars(self.periods).items()
+                if rows
+            },
+            mlflow_run_id=None,
+            **more,
+        )
+
+    def train(self, folder: RunFolder, progress: bool = False) -> None:
+        """Fit, calibrate and score. In a folder with checkpoints, go on from them."""
+        spec = self.spec
+        if folder.record["data_hash"] != self.panel.fingerprint():
+            raise UserError(
+                f"The data has changed since the run in {folder.path} began. "
+                "Restore it, or start a new run."
+            )
+        with self._tracked(folder) as tracker:
+
+            def on_epoch(epoch: int, metrics: Mapping[str, float]) -> None:
+                tracker.log_metrics(metrics, epoch)
+
+            options = FitOptions(spec.training, spec.seed, folder.checkpoints, progress, on_epoch)
+            data = FitData.before_test(self.panel, spec.task, self.periods)
+            start = time.perf_counter()
+            predictor = Predictor.fit(spec.model, data, options, spec.calibration)
+            folder.update(fit_seconds=round(time.perf_counter() - start, 2))
+            self._score(predictor, folder, tracker)
+
+    def evaluate(self, predictor: Predictor, folder: RunFolder) -> None:
+        with self._tracked(folder) as tracker:
+            self._score(predictor, folder, tracker)
+
+    @contextmanager
+    def _tracked(self, folder: RunFolder) -> Iterator[Tracker]:
+        # The tracker ends last, so that it uploads the final status.
+        with ExitStack() as ending, folder.working():
+            tracker = Tracker(folder, self.spec.mlflow)
+            ending.enter_context(tracker.running())
+            yield tracker
+
+    def _score(self, predictor: Predictor, folder: RunFolder, tracker: Tracker) -> None:
+        predictor.save(folder.model)
+        metrics = {}
+        if self.periods.validation:
+            metrics["validation"] = assess(predictor, self.panel, self.periods.validation).scores
+        with _parquet_writer(folder.forecasts) as append:
+            test = assess(predictor, self.panel, self.periods.test, append)
+        metrics["test"] = test.scores
+        write_json(folder.path / "metrics.json", metrics)
+        tracker.log_scores(metrics)
+        if self.spec.report:
+            self._report(predictor, folder, test)
+
+    def _report(self, predictor: Predictor, folder: RunFolder, test: Assessment) -> None:
+        from trafficcli.reporting.page import write_report
+        from trafficcli.reporting.run_plots import run_plots
+
+        model, data = predictor.model, label(self.spec.dataset.name, self.panel)
+        exhibits = [
+            tables.headline(model.name, test.scores, model.layout.unit, model.task.level),
+            *run_plots(model, self.panel, test, folder.forecasts),
+            *tables.details(test.scores),
+        ]
+        title = f"{model.name} on {data}"
+        write_report(folder.path, title, self.facts, exhibits, to_yaml(self.spec.config), data)
+
+
+@contextmanager
+def _parquet_writer(path: Path) -> Iterator[Callable[[pd.DataFrame], None]]:
+    with atomic(path) as partial, ExitStack() as closing:
+        writer: pq.ParquetWriter | None = None
+
+        def append(frame: pd.DataFrame) -> None:
+            nonlocal writer
+            table = pa.Table.from_pandas(frame, preserve_index=False)
+            if writer is None:
+                writer = pq.ParquetWriter(partial, table.schema, compression="zstd")
+                closing.enter_context(writer)
+            writer.write_table(table)
+
+        yield append
