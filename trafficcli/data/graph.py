@@ -6,29 +6,56 @@ from typing import Self
 
 import numpy as np
 
-from trafficcli.arrays import Array
+from trafficcli.arrays import Array, observed_mean, ratio
+
+NEIGHBOURS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
     """Weighted edges between sensor positions, directed with the traffic where that is known.
 
-    source, target, weight: [edge].
+    source, target, weight: [edge]. basis: what the edges were made from, for the user.
     """
 
     source: Array
     target: Array
     weight: Array
+    basis: str = "the road's layout"
 
     @classmethod
-    def from_edges(cls, edges: Sequence[tuple[int, int]]) -> Self:
+    def from_edges(cls, edges: Sequence[tuple[int, int]], basis: str = basis) -> Self:
         source, target = np.array(edges, dtype=np.int64).reshape(-1, 2).T
-        return cls(source, target, np.ones(len(source)))
+        return cls(source, target, np.ones(len(source)), basis)
 
     @classmethod
     def chain(cls, count: int) -> Self:
         """One road, on which each sensor feeds the next."""
         return cls.from_edges([(index, index + 1) for index in range(count - 1)])
+
+    @classmethod
+    def nearest(cls, points: Array) -> Self:
+        """Join each of `points` [sensor, 2] with its nearest few, both ways. NaN is nowhere."""
+        from scipy.spatial import KDTree
+
+        known = np.flatnonzero(~np.isnan(points).any(axis=1))
+        ranks = range(1, min(NEIGHBOURS + 1, len(known)) + 1)
+        _, nearest = KDTree(points[known]).query(points[known], list(ranks))
+        source, target = _both_ways(known.repeat(len(ranks)), known[nearest].ravel())
+        distances = np.linalg.norm(points[source] - points[target], axis=1)
+        return cls(source, target, closeness(distances), "coordinates")
+
+    @classmethod
+    def correlated(cls, values: Array) -> Self:
+        """Join each sensor of `values` [time, sensor] with the few that move most like it."""
+        strength = correlations(values)
+        np.fill_diagonal(strength, -1)
+        best = np.argsort(-strength, axis=1, kind="stable")[:, :NEIGHBOURS]
+        source, target = _both_ways(np.arange(len(best)).repeat(best.shape[1]), best.ravel())
+        kept = strength[source, target] > 0
+        return cls(
+            source[kept], target[kept], strength[source, target][kept], "training correlations"
+        )
 
     def among(self, kept: Sequence[int]) -> Self:
         """The graph on the `kept` sensors, renumbered; a road through dropped ones stays joined."""
@@ -50,4 +77,22 @@ class Graph:
                 else:
                     frontier.extend((far, weight * more) for far, more in onward.get(node, []))
         graph = self.from_edges(edges)
-        return type(self)(graph.source, graph.target, np.array(weights))
+        return type(self)(graph.source, graph.target, np.array(weights), self.basis)
+
+
+def closeness(distances: Array) -> Array:
+    """Weights from 1 at no distance to 1/2 at the median one."""
+    return 1 / (1 + distances / (np.median(distances) or 1)) if len(distances) else distances
+
+
+def correlations(values: Array) -> Array:
+    """[sensor, sensor] from [time, sensor]; a missing value counts as the sensor's mean."""
+    centred = np.nan_to_num(values - observed_mean(values, axis=0))
+    unit = ratio(centred, np.linalg.norm(centred, axis=0), empty=0.0)
+    return unit.T @ unit
+
+
+def _both_ways(source: Array, target: Array) -> tuple[Array, Array]:
+    edges = np.unique(np.column_stack([np.r_[source, target], np.r_[target, source]]), axis=0)
+    edges = edges[edges[:, 0] != edges[:, 1]]
+    return edges[:, 0], edges[:, 1]

@@ -13,6 +13,9 @@ from trafficcli.arrays import Array
 from trafficcli.data.graph import Graph
 from trafficcli.errors import UserError, suggest
 
+# The id of a lone sensor that its file does not name.
+UNNAMED = "sensor"
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -24,6 +27,7 @@ class Panel:
     truth: like `values`, where ground truth exists apart from the readings.
     covariates: series shared by all sensors, such as rain; each [time].
     positions: [sensor], km along the road in the direction of travel; NaN where unknown.
+    notes: what was guessed in reading the data.
     """
 
     times: pd.DatetimeIndex
@@ -37,6 +41,7 @@ class Panel:
     graph: Graph | None = None
     positions: Array | None = None
     simulated: bool = False
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "times", self.times.as_unit("ns"))
@@ -59,6 +64,14 @@ class Panel:
     def labels(self, variable: str) -> Array:
         """What a forecast is judged by, the ground truth or else the readings: [time, sensor]."""
         return (self.values if self.truth is None else self.truth)[:, :, self._column(variable)]
+
+    def resolve_target(self, target: str) -> str:
+        """`auto` is the first of speed, journey time, flow and the rest that has any readings."""
+        if target != "auto":
+            return target
+        preferred = [name for name in ("speed", "journey_time") if name in self.variables]
+        candidates = [*preferred, *self.variables]
+        return next((v for v in candidates if not np.isnan(self.readings(v)).all()), candidates[0])
 
     @cached_property
     def segments(self) -> Array:
@@ -108,6 +121,20 @@ class Panel:
             truth=None if self.truth is None else self.truth[:, kept],
             graph=None if self.graph is None else self.graph.among(kept),
             positions=None if self.positions is None else self.positions[kept],
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The readings in long form: time, sensor, and a column for each variable and covariate."""
+        count = len(self.sensors)
+        return pd.DataFrame(
+            {
+                "time": self.times.repeat(count),
+                "sensor": pd.array(self.sensors, dtype="str").take(
+                    np.tile(range(count), len(self))
+                ),
+                **{name: self.readings(name).ravel() for name in self.variables},
+                **{name: series.repeat(count) for name, series in self.covariates.items()},
+            }
         )
 
     def fingerprint(self) -> str:

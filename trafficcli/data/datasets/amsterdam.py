@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import zarr
 
 from trafficcli.arrays import Array
-from trafficcli.data.datasets.base import Dataset, find_files
+from trafficcli.data.datasets.base import PublicDataset
 from trafficcli.data.graph import Graph
 from trafficcli.data.panel import Panel
 
@@ -19,15 +18,16 @@ HIGHEST = {"speed": 130, "flow": 3000}
 INTERVAL = pd.Timedelta(minutes=4)
 
 
-class Amsterdam(Dataset):
+class Amsterdam(PublicDataset):
     """193 links of 400 m from 07:00 to 11:00, as 4-minute means."""
 
+    folder = "amsterdam"
     name: str = "amsterdam"
 
     def read(self) -> Panel:
         periods = [pd.date_range(first, last) for first, last in PERIODS]
         values = np.concatenate(
-            [np.stack([_mornings(days, name) for name in UNITS], axis=-1) for days in periods]
+            [np.stack([self._mornings(days, name) for name in UNITS], axis=-1) for days in periods]
         )
         clock = pd.timedelta_range("7h", periods=values.shape[1], freq=INTERVAL).to_numpy()
         along_roads = [(link, link + 1) for link in range(LINKS) if link not in ROAD_ENDS]
@@ -41,11 +41,12 @@ class Amsterdam(Dataset):
             graph=Graph.from_edges(along_roads + JUNCTIONS),
         )
 
+    def _mornings(self, days: pd.DatetimeIndex, variable: str) -> Array:
+        """[day, time, link] from the store's [day of year, link, two minutes]."""
+        import zarr
 
-def _mornings(days: pd.DatetimeIndex, variable: str) -> Array:
-    """[day, time, link] from the store's [day of year, link, two minutes]."""
-    (store,) = find_files("amsterdam", f"{days[0].year}.zarr/{variable}_morning")
-    rows = slice(days[0].day_of_year - 1, days[-1].day_of_year)
-    readings = np.asarray(zarr.open_array(store, mode="r")[rows])
-    readings[readings > HIGHEST[variable]] = np.nan
-    return readings.reshape(len(days), LINKS, -1, 2).mean(axis=3).transpose(0, 2, 1)
+        store = self.find(f"{days[0].year}.zarr/{variable}_morning")
+        rows = slice(days[0].day_of_year - 1, days[-1].day_of_year)
+        readings = np.asarray(zarr.open_array(store, mode="r")[rows])
+        readings[readings > HIGHEST[variable]] = np.nan
+        return readings.reshape(len(days), LINKS, -1, 2).mean(axis=3).transpose(0, 2, 1)

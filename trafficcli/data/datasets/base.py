@@ -3,16 +3,20 @@
 import logging
 import os
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-import pandas as pd
 from platformdirs import user_cache_path
 from pydantic import Field, field_validator
 
+from trafficcli.arrays import Array
+from trafficcli.data.cleaning.smoothing import AdaptiveSmoothing
+from trafficcli.data.graph import Graph
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import day_fraction
+from trafficcli.data.resampling import bridge_gaps
 from trafficcli.data.splits import Periods, Split
 from trafficcli.errors import UserError, abridge
 from trafficcli.settings import Settings, Share
@@ -31,6 +35,10 @@ class Dataset(Settings, ABC):
     weekdays_only: bool = False
     hours: tuple[Hour, Hour] | None = None
     min_observed: Share = 0.0
+    graph: str | None = None
+    graph_ids: str | None = None
+    clean: Literal["st_dbscan", "adaptive_smoothing"] | None = None
+    adaptive_smoothing: AdaptiveSmoothing = AdaptiveSmoothing()
 
     @field_validator("sensors")
     @classmethod
@@ -45,21 +53,37 @@ class Dataset(Settings, ABC):
 
     def load(self) -> Panel:
         """The sensors and times that the protocol chooses."""
-        panel = self.read()
+        return self.choose(self.read())
+
+    def choose(self, panel: Panel) -> Panel:
+        if self.graph:
+            from trafficcli.data.readers.graph_files import attach_graph
+
+            panel = attach_graph(panel, self.graph, self.graph_ids)
         if self.sensors is not None:
             panel = panel.select(self.sensors)
+        panel = bridge_gaps(panel)
+        kept = self.covers(panel)
+        if not kept.any():
+            raise UserError("dataset.hours and dataset.weekdays_only leave no data. Widen them.")
+        return panel if kept.all() else panel.rows(kept)
+
+    def covers(self, panel: Panel) -> Array:
+        """Which rows are within the protocol's days and hours."""
         kept = np.ones(len(panel), dtype=bool)
         if self.weekdays_only:
             kept &= panel.times.day_of_week < 5
         if self.hours is not None:
             hour = np.round(24 * day_fraction(panel.times.to_numpy()), 9)
             kept &= (hour >= self.hours[0]) & (hour < self.hours[1])
-        if not kept.any():
-            raise UserError("dataset.hours and dataset.weekdays_only leave no data. Widen them.")
-        return panel if kept.all() else panel.rows(kept)
+        return kept
+
+    def smooth(self, panel: Panel) -> Panel:
+        """Fill gaps on request. It comes last, so that a forecast from the same sensors matches."""
+        return self.adaptive_smoothing.fill(panel) if self.clean == "adaptive_smoothing" else panel
 
     def prepare(self, panel: Panel, target: str) -> tuple[Panel, Periods]:
-        """Split the panel, and drop the sensors with too few training readings of `target`."""
+        """Split the panel, drop sensors with too few training readings, and see to a graph."""
         periods = self.split.periods(panel)
         observed = np.mean(~np.isnan(panel.readings(target)[: periods.train.stop]), axis=0)
         usable = (observed > 0) & (observed >= self.min_observed)
@@ -72,7 +96,10 @@ class Dataset(Settings, ABC):
             sensors = np.array(panel.sensors)
             log.info("Left out, with too few training readings: %s", abridge(sensors[~usable]))
             panel = panel.select(sensors[usable].tolist())
-        return panel, periods
+        if panel.graph is None:
+            training = panel.readings(target)[: periods.train.stop]
+            panel = replace(panel, graph=Graph.correlated(training))
+        return self.smooth(panel), periods
 
 
 def data_folder() -> Path:
@@ -80,22 +107,17 @@ def data_folder() -> Path:
     return Path(os.environ.get("TRAFFIC_DATA") or user_cache_path("traffic")).expanduser()
 
 
-def find_files(folder: str, pattern: str) -> list[Path]:
-    """The files of a named data set, or an error that says where they are expected."""
-    root = data_folder() / folder
-    if files := sorted(root.glob(pattern)):
-        return files
-    raise UserError(
-        f"The data set is absent: there is no {root / pattern}. "
-        f"Set TRAFFIC_DATA to the folder that holds '{folder}'."
-    )
+class PublicDataset(Dataset):
+    """A named data set, kept in its `folder` under `TRAFFIC_DATA`."""
 
+    folder: ClassVar[str]
 
-def pivot(
-    frame: pd.DataFrame, sensors: list[str], units: dict[str, str], interval: pd.Timedelta
-) -> Panel:
-    """A panel from a long table with the columns time, sensor and one for each of `units`."""
-    times = pd.date_range(frame["time"].min(), frame["time"].max(), freq=interval)
-    wide = frame.pivot(index="time", columns="sensor").reindex(times)
-    values = np.stack([wide[name].reindex(columns=sensors) for name in units], axis=-1)
-    return Panel(times, tuple(sensors), tuple(units), values.astype(float), interval, units)
+    def find(self, pattern: str) -> Path:
+        """`pattern` within the data set's folder, if any file matches it."""
+        root = data_folder() / self.folder
+        if not any(root.glob(pattern)):
+            raise UserError(
+                f"The data set is absent: there is no {root / pattern}. Fetch it with `traffic "
+                f"download dataset={self.name}`, or set TRAFFIC_DATA to the folder that holds it."
+            )
+        return root / pattern

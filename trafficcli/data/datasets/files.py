@@ -1,0 +1,40 @@
+"""The user's own files."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from trafficcli.data.cleaning.st_dbscan import StDbscan
+from trafficcli.data.datasets.base import Dataset
+from trafficcli.data.panel import Panel
+from trafficcli.data.readers.assembly import assemble
+from trafficcli.data.readers.options import Notes, ReadOptions
+from trafficcli.data.readers.places import locate
+from trafficcli.data.readers.tables import Data, read_tables
+from trafficcli.data.readers.trips import clean_trips, mean_journeys
+from trafficcli.errors import UserError
+
+
+class Files(Dataset, ReadOptions):
+    """A file, folder or glob of tables, read by the general reader."""
+
+    path: str | None = None
+    st_dbscan: StDbscan = StDbscan()
+
+    def read(self) -> Panel:
+        if self.path is None:
+            raise UserError("dataset=file needs your data. Add data=PATH.")
+        return self.read_from(self.path)
+
+    def read_from(self, data: Data, expected: pd.Timedelta | None = None) -> Panel:
+        """expected: the interval to assume where the stamps are too few to show one."""
+        notes, options = Notes(), ReadOptions.model_construct(**dict(self))
+        records, places = read_tables(data, options, notes)
+        if self.clean == "st_dbscan":
+            trips = clean_trips(records, options, self.st_dbscan, notes)
+            records = [mean_journeys(trips, pd.Timedelta(self.interval))]
+            options = ReadOptions(interval=self.interval, stamp="start")
+        panel = assemble(records, options, notes, expected)
+        if not panel.variables:
+            raise UserError("The data holds no speed, flow or journey time. Check dataset.columns.")
+        return replace(locate(panel, places) if len(places) else panel, notes=tuple(notes.guesses))

@@ -1,0 +1,151 @@
+"""What a model knows of the data it was fitted on, and making other data match."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.data.graph import Graph
+from trafficcli.data.panel import UNNAMED, Panel
+from trafficcli.data.resampling import resample
+from trafficcli.data.task import Task
+from trafficcli.data.units import conversion, duration
+from trafficcli.errors import UserError, abridge
+from trafficcli.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class Layout(Settings):
+    """edges: source, target and weight, by position in `sensors`."""
+
+    task: Task
+    sensors: tuple[str, ...]
+    variables: tuple[str, ...]
+    covariates: tuple[str, ...]
+    units: dict[str, str]
+    interval_seconds: float
+    simulated: bool
+    positions: tuple[float | None, ...] | None
+    edges: tuple[tuple[int, ...], tuple[int, ...], tuple[float, ...]]
+
+    @classmethod
+    def of(cls, panel: Panel, task: Task) -> Self:
+        graph, km = panel.graph or Graph.from_edges([]), panel.positions
+        return cls(
+            task=task,
+            sensors=panel.sensors,
+            variables=panel.variables,
+            covariates=tuple(panel.covariates),
+            units=dict(panel.units),
+            interval_seconds=panel.interval.total_seconds(),
+            simulated=panel.simulated,
+            positions=None if km is None else tuple(None if np.isnan(x) else x for x in km),
+            edges=(graph.source.tolist(), graph.target.tolist(), graph.weight.tolist()),
+        )
+
+    @property
+    def interval(self) -> pd.Timedelta:
+        return pd.Timedelta(seconds=self.interval_seconds)
+
+    @property
+    def unit(self) -> str:
+        """The unit of the target, or nothing where it is unknown."""
+        return self.units.get(self.task.target, "")
+
+    @cached_property
+    def graph(self) -> Graph:
+        source, target, weight = self.edges
+        return Graph(np.array(source, np.int64), np.array(target, np.int64), np.array(weight))
+
+    def align(self, panel: Panel, needed: Sequence[str]) -> Panel:
+        """The panel in this layout's sensors, variables, units and interval.
+
+        Absent sensors and variables become missing, with a warning if the model `needed` them.
+        The first of those it cannot do without.
+        """
+        panel = self._at_interval(panel, needed)
+        absent = [name for name in needed if name not in (*panel.variables, *panel.covariates)]
+        if needed[0] in absent:
+            raise UserError(
+                f"The model needs {absent[0]}, and the data has {abridge(panel.variables)}. "
+                f"Name the column with dataset.columns.{absent[0]}=NAME."
+            )
+        if absent:
+            log.warning(
+                "The data has no %s, which the model uses; it counts as missing.", abridge(absent)
+            )
+
+        columns = self._columns(panel)
+        values = np.full((2, len(panel), len(self.sensors), len(self.variables)), np.nan)
+        for index, name in enumerate(self.variables):
+            if name in panel.variables:
+                factor = self._factor(panel, name, needed)
+                for both, series in zip(
+                    values, (panel.readings(name), panel.labels(name)), strict=True
+                ):
+                    both[:, columns >= 0, index] = factor * series[:, columns[columns >= 0]]
+        unknown = np.full(len(panel), np.nan)
+        return replace(
+            panel,
+            sensors=self.sensors,
+            variables=self.variables,
+            values=values[0],
+            truth=None if panel.truth is None else values[1],
+            units=self.units,
+            covariates={name: panel.covariates.get(name, unknown) for name in self.covariates},
+            graph=self.graph,
+            positions=None if self.positions is None else np.array(self.positions, dtype=float),
+        )
+
+    def _at_interval(self, panel: Panel, needed: Sequence[str]) -> Panel:
+        if panel.interval == self.interval:
+            return panel
+        given, own = duration(panel.interval), duration(self.interval)
+        steps = f"The data has steps of {given}, and the model of {own}"
+        if self.interval % panel.interval:
+            raise UserError(f"{steps}. Give data at the model's interval, or train on this data.")
+        if (
+            "flow" in needed
+            and "flow" in panel.variables
+            and not ("flow" in panel.units and "flow" in self.units)
+        ):
+            raise UserError(
+                f"{steps}, and it is unknown whether flows are counts or rates. Give data at the "
+                "model's interval, or set dataset.units.flow both here and in training."
+            )
+        log.warning("%s. The data was averaged.", steps)
+        return resample(panel, self.interval)
+
+    def _factor(self, panel: Panel, name: str, needed: Sequence[str]) -> float:
+        given, wanted = panel.units.get(name), self.units.get(name)
+        if not given or not wanted or given == wanted:
+            return 1.0
+        try:
+            factor = conversion(name, given, wanted)
+        except UserError:
+            if name in needed:
+                raise
+            return np.nan
+        log.info("Converted %s from %s to the model's %s.", name, given, wanted)
+        return factor
+
+    def _columns(self, panel: Panel) -> np.ndarray:
+        """Where each of the model's sensors is in the panel, or −1."""
+        if len(self.sensors) == len(panel.sensors) == 1 and UNNAMED in self.sensors + panel.sensors:
+            return np.zeros(1, dtype=int)
+        columns = pd.Index(panel.sensors).get_indexer(self.sensors)
+        if (columns < 0).all():
+            raise UserError(
+                f"The data has none of the model's sensors: it has {abridge(panel.sensors, 4)}, "
+                f"and the model {abridge(self.sensors, 4)}. Check dataset.columns.sensor."
+            )
+        if (columns < 0).any():
+            log.warning("The data lacks sensor %s.", abridge(np.array(self.sensors)[columns < 0]))
+        if extra := sorted(set(panel.sensors) - set(self.sensors)):
+            log.info("The model does not know sensor %s; ignored.", abridge(extra))
+        return columns

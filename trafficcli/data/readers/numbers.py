@@ -1,0 +1,175 @@
+"""Numbers as they are spelled in different places."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from trafficcli.arrays import Array
+from trafficcli.data.readers.options import Notes
+from trafficcli.errors import UserError
+
+BLANKS = {
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+    "na",
+    "n/a",
+    "#n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "nat",
+}
+NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}([.,]\d{3})+)?([.,]\d*)?([eE][-+]?\d+)?")
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
+DECORATION = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))|\s*(%|km/h|mph|m/s)$|^['=]?\"?|\"$")
+# Only these are ever in the thousands, so only in these can 1.234 mean 1234.
+LARGE = ("flow", "journey_time")
+
+
+def is_blank(cell: str) -> bool:
+    return cell.strip().lower() in BLANKS
+
+
+def looks_numeric(cell: str) -> bool:
+    bare = _bare(cell)
+    return bool(NUMBER.fullmatch(bare) and re.match(r"[-+]?[.,]?\d", bare))
+
+
+def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Array]:
+    """The column's different values, and each row's index into them. Null is a value too."""
+    if not pa.types.is_dictionary(column.type):
+        column = column.dictionary_encode()
+    coded = column.unify_dictionaries().combine_chunks()
+    values = pa.concat_arrays([coded.dictionary, pa.nulls(1, coded.dictionary.type)])
+    return values, coded.indices.cast(pa.int32()).fill_null(len(values) - 1).to_numpy()
+
+
+class NumberParser:
+    """Parses the numeric columns of one sheet, which share a decimal mark.
+
+    line: names a row for messages. codes: the user's marks of a missing value.
+    """
+
+    def __init__(
+        self,
+        sample: Sequence[str],
+        delimiter: str,
+        decimal: str | None,
+        codes: Sequence[float | str],
+        line: Callable[[int], str],
+        notes: Notes,
+    ) -> None:
+        self.delimiter, self.line, self.notes = delimiter, line, notes
+        self.decimal, self.chosen = decimal or _evident_mark(sample), decimal is not None
+        self.words = {str(code).strip().lower() for code in codes}
+        self.codes = [
+            float(code) for code in map(str, codes) if re.fullmatch(r"-?\d+(\.\d+)?", code)
+        ]
+
+    def parse(self, column: pa.ChunkedArray, variable: str, name: str, counted: Array) -> Array:
+        """Floats [row], NaN where missing. Only the `counted` [row] rows have to make sense."""
+        values = self._plain(column, variable)
+        if values is None:
+            values = self._spelled(column, variable, name, counted)
+        values[~np.isfinite(values) | np.isin(values, self.codes)] = np.nan
+        return values
+
+    def _plain(self, column: pa.ChunkedArray, variable: str) -> Array | None:
+        """The quick way, for numbers that can only be read one way."""
+        is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+        in_doubt = self.decimal is None and self.delimiter not in (",", "") and variable in LARGE
+        if is_text and (self.decimal == "," or in_doubt):
+            return None
+        try:
+            return np.array(pc.cast(column, pa.float64(), safe=False).to_numpy())
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return None
+
+    def _spelled(self, column: pa.ChunkedArray, variable: str, name: str, counted: Array) -> Array:
+        cells, codes = distinct(column)
+        texts = [str(cell or "").strip() for cell in cells.to_pylist()]
+        used = np.bincount(codes[counted], minlength=len(texts)) > 0
+        numeric = {
+            k: _bare(text) for k, text in enumerate(texts) if used[k] and looks_numeric(text)
+        }
+        mark = self._mark(numeric, variable, name, codes)
+        if mark == ",":
+            self.notes.guess("Numbers have a decimal comma (dataset.decimal).")
+
+        values = np.full(len(texts), np.nan)
+        for index, text in numeric.items():
+            values[index] = _value(text, mark)
+        understood = [is_blank(text) or text.lower() in self.words for text in texts]
+        strange = np.flatnonzero(counted & (np.isnan(values) & ~np.array(understood))[codes])
+        if len(strange):
+            cell = texts[codes[strange[0]]][:40]
+            first = f"{self.line(strange[0])}: '{cell}' in '{name}' is not a number"
+            if len(strange) > max(0.05 * counted.sum(), 3):
+                raise UserError(
+                    f"{first}, nor are {len(strange) - 1} more. If it marks a missing reading, "
+                    "list it in dataset.missing=[...]; otherwise check dataset.columns."
+                )
+            self.notes.warn(f"{first}. Such cells ({len(strange)}) count as missing.")
+        return values[codes]
+
+    def _mark(self, numeric: Mapping[int, str], variable: str, name: str, codes: Array) -> str:
+        if self.chosen and self.decimal:
+            return self.decimal
+        if mark := _evident_mark(list(numeric.values())) or self.decimal:
+            return mark
+        grouped = {k: text for k, text in numeric.items() if GROUPED.fullmatch(text)}
+        if not grouped:
+            return "."
+        index, example = next(iter(grouped.items()))
+        seen = example[-4]
+        if variable not in LARGE:
+            return seen
+        if self.delimiter in (",", ""):
+            return "."
+        if any(len(text) == 3 and text.isdigit() for text in numeric.values()):
+            self.notes.guess(f"In '{name}', {example} is over a thousand (dataset.decimal).")
+            return "," if seen == "." else "."
+        raise UserError(
+            f"{self.line(int(np.argmax(codes == index)))}: in '{example}', '{seen}' may mark "
+            "decimals or thousands. Name the decimal mark: dataset.decimal=. or dataset.decimal=,"
+        )
+
+
+def _bare(cell: str) -> str:
+    return DECORATION.sub("", unicodedata.normalize("NFKC", cell).strip().replace("−", "-"))
+
+
+def _evident_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark that most of the numbers that can be read only one way agree on."""
+    votes = {".": 0, ",": 0}
+    for text in map(_bare, filter(looks_numeric, cells)):
+        marks = re.findall(r"[.,]", text)
+        if len(marks) > 1 and len(set(marks)) == 1:
+            votes["," if marks[0] == "." else "."] += 1
+        elif len(marks) > 1 or (marks and not GROUPED.fullmatch(text)):
+            votes[marks[-1]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def _value(text: str, mark: str) -> float:
+    other = "," if mark == "." else "."
+    whole, found, fraction = text.partition(mark)
+    if other in text and not GROUPED.fullmatch(whole):
+        # A stray number in the other convention, such as 12.5 among decimal commas.
+        return np.nan if found else float(text.replace(other, "."))
+    try:
+        return float(
+            f"{whole.replace(other, '')}.{fraction}" if found else whole.replace(other, "")
+        )
+    except ValueError:
+        return np.nan

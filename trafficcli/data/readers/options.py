@@ -1,0 +1,101 @@
+"""What a user can say about a file when guessing cannot do it, and what the reader says back."""
+
+import logging
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+from pydantic import AfterValidator, Field, field_validator
+
+from trafficcli.errors import UserError
+from trafficcli.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def _check_interval(text: str) -> str:
+    if text.replace(".", "").isdigit() or not pd.Timedelta(text) >= pd.Timedelta("1ms"):
+        raise ValueError("it should be a length of time with its unit, such as 30s, 5min or 1h")
+    return text
+
+
+Interval = Annotated[str, AfterValidator(_check_interval)]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+class ReadOptions(Settings):
+    """`conf/dataset/file.yaml` explains each key."""
+
+    columns: dict[str, str | list[str] | None] = Field(default_factory=dict)
+    units: dict[str, str | None] = Field(default_factory=dict)
+    variable: str | None = None
+    default_variable: str = "speed"
+    date_order: DateOrder | None = None
+    timezone: str | None = None
+    stamp: Literal["start", "end"] | None = None
+    interval: Interval | None = None
+    start: str | None = None
+    missing: list[float | str] | float | str = Field(default_factory=list)
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, OSError, ValueError):
+            raise ValueError("it should be a zone such as Europe/Amsterdam") from None
+
+    @field_validator("start")
+    @classmethod
+    def _iso_time(cls, text: str | None) -> str | None:
+        try:
+            return text and str(pd.to_datetime(text, format="ISO8601"))
+        except ValueError:
+            raise ValueError("it should be a date or time such as 2024-09-20T06:00") from None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "ascii")
+        except LookupError:
+            raise ValueError("it should be an encoding such as cp1250 or utf-16") from None
+        return name
+
+    @property
+    def missing_codes(self) -> list[float | str]:
+        return self.missing if isinstance(self.missing, list) else [self.missing]
+
+
+class NoReadingsError(UserError):
+    """The file is no table of readings. In a folder, such a file is passed over."""
+
+
+class AmbiguousDatesError(UserError):
+    """Day and month cannot be told apart. Another file of the folder may settle it."""
+
+
+class Notes:
+    """The guesses that the reader made, each once. What may be a loss is also a warning."""
+
+    MOST_WARNINGS = 8
+
+    def __init__(self) -> None:
+        self.guesses: dict[str, None] = {}
+        self.warnings = 0
+        self.date_order: DateOrder | None = None
+
+    def guess(self, text: str) -> None:
+        self.guesses[text] = None
+
+    def warn(self, text: str) -> None:
+        if text not in self.guesses:
+            self.warnings += 1
+            if self.warnings <= self.MOST_WARNINGS:
+                log.warning("%s", text)
+            elif self.warnings == self.MOST_WARNINGS + 1:
+                log.warning("There are more warnings; `traffic inspect` lists them all.")
+        self.guess(text)

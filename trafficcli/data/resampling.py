@@ -1,0 +1,68 @@
+"""Changing which rows a panel has."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.arrays import Array, ratio
+from trafficcli.data.panel import Panel
+from trafficcli.data.units import count_unit, duration
+from trafficcli.errors import UserError
+
+# A longer absence of all sensors is a skip in time, and a shorter one is missing readings.
+LONGEST_BRIDGED_STEPS = 12
+
+
+def resample(panel: Panel, interval: pd.Timedelta) -> Panel:
+    """Means over a longer interval. Counts of vehicles stay counts, of the longer interval."""
+    if interval == panel.interval:
+        return panel
+    if interval < panel.interval or interval % panel.interval:
+        raise UserError(
+            f"Steps of {duration(panel.interval)} cannot be turned into steps of "
+            f"{duration(interval)}. Give data at that interval, or at one that divides it."
+        )
+    times, first = np.unique(panel.times.floor(interval), return_index=True)
+    counts = [
+        name for name in panel.variables if panel.units.get(name) == count_unit(panel.interval)
+    ]
+    scale = np.where(np.isin(panel.variables, counts), interval / panel.interval, 1)
+
+    def mean(series: Array) -> Array:
+        seen = (~np.isnan(series)).astype(np.int32)
+        return ratio(np.add.reduceat(np.nan_to_num(series), first), np.add.reduceat(seen, first))
+
+    return replace(
+        panel,
+        times=pd.DatetimeIndex(times),
+        interval=interval,
+        values=scale * mean(panel.values),
+        truth=None if panel.truth is None else scale * mean(panel.truth),
+        covariates={name: mean(series) for name, series in panel.covariates.items()},
+        units={**panel.units, **dict.fromkeys(counts, count_unit(interval))},
+    )
+
+
+def bridge_gaps(panel: Panel) -> Panel:
+    """Insert rows of missing readings where a few steps are absent."""
+    times, step = panel.times.to_numpy(), panel.interval.to_timedelta64()
+    absent = np.diff(times) // step - 1
+    added = np.append(np.where(absent <= LONGEST_BRIDGED_STEPS, absent, 0), 0)
+    if not added.any():
+        return panel
+    source = np.repeat(np.arange(len(times)), added + 1)
+    offset = np.arange(len(source)) - np.searchsorted(source, source)
+
+    def spread(series: Array) -> Array:
+        result = series[source]
+        result[offset > 0] = np.nan
+        return result
+
+    return replace(
+        panel,
+        times=pd.DatetimeIndex(times[source] + offset * step),
+        values=spread(panel.values),
+        truth=None if panel.truth is None else spread(panel.truth),
+        covariates={name: spread(series) for name, series in panel.covariates.items()},
+    )
