@@ -23,6 +23,16 @@ dataset:
   weekdays_only: false
   hours: null  # such as [7, 21]
   min_observed: 0.0  # leave out sensors with a smaller share of their training readings
+  graph: null  # a file of edges, distances, weights, postmiles or coordinates
+  graph_ids: null  # a file with the sensor ids of a matrix that has none
+  clean: null  # st_dbscan for single trips, adaptive_smoothing for gaps along a road
+  adaptive_smoothing:  # in km/h
+    free_wave: 80
+    jam_wave: -15
+    critical_speed: 60
+    transition_width: 20
+    width_km: null  # null is half the sensors' spacing
+    width_minutes: null  # null is half the interval
 
 training:  # of neural models
   epochs: 60

@@ -14,6 +14,8 @@ def commands() -> list[list[str]]:
     return [
         *(["train", f"model={name}", f"output={name}", *QUICK] for name in choices("model")),
         ["evaluate", "run=gru_kf"],
+        ["inspect", "dataset=corridor", "dataset.days=10", "save=tidy.csv", "plot=tidy.png"],
+        ["forecast", "run=gru_kf", "data=tidy.csv", "save=next.csv"],
         ["list"],
     ]
 

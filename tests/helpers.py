@@ -1,11 +1,21 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import requests
 
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.config import compose
+from trafficcli.data.datasets.files import Files
 from trafficcli.data.panel import Panel
 from trafficcli.data.simulation import simulate_corridor
 from trafficcli.data.splits import FitData, Split
@@ -43,3 +53,33 @@ def daytime_corridor():
 
 def fit_data(panel, task=TASK):
     return FitData.before_test(panel, task, Split().periods(panel))
+
+
+def read(path, **options):
+    return Files(path=str(path), **options).read()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@contextmanager
+def serving(words, port):
+    """Run an `mlflow` command that listens on loopback, and yield its address once it answers."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    command = [sys.executable, "-m", "mlflow", *words, "--host", "127.0.0.1", "--port", str(port)]
+    server = subprocess.Popen([*command, "--workers", "1"], env=environment, start_new_session=True)
+    try:
+        for _ in range(600):
+            assert server.poll() is None
+            with suppress(requests.ConnectionError):
+                requests.get(f"http://127.0.0.1:{port}/health", timeout=120)
+                break
+            time.sleep(0.2)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
+        server.wait()

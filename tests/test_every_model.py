@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import trafficcli
 from tests.helpers import TASK, daytime_corridor, spec_of
 from trafficcli.commands.config import choices
 from trafficcli.data.splits import FitData, Split
 from trafficcli.evaluation.predictor import Predictor
+from trafficcli.runs.trained import TrainedModel
 from trafficcli.training.settings import FitOptions, Training
 
 PANEL = daytime_corridor()
@@ -55,6 +57,15 @@ def test_nothing_after_the_origin_changes_a_forecast(name, position):
     cut = table(fitted(name), PANEL.rows(slice(origin + 1)), np.array([origin]))
     pd.testing.assert_frame_equal(scrambled, expected)
     pd.testing.assert_frame_equal(cut, expected.reset_index(drop=True), rtol=1e-4, atol=1e-3)
+
+
+def test_a_forecast_from_a_file_cut_at_an_origin_is_that_origins(name, tmp_path):
+    TrainedModel(fitted(name), {}).save(tmp_path)
+    position, rows = 30, TASK.horizon * len(PANEL.sensors)
+    expected = table(fitted(name), PANEL, ORIGINS).iloc[position * rows :][:rows]
+    PANEL.rows(slice(ORIGINS[position] + 1)).to_frame()[::-1].to_csv("recent.csv", index=False)
+    found = trafficcli.load(tmp_path).forecast("recent.csv")
+    pd.testing.assert_frame_equal(found, expected.reset_index(drop=True), rtol=1e-4, atol=1e-3)
 
 
 def test_nothing_in_the_test_period_changes_what_is_fitted(name, tmp_path):

@@ -1,12 +1,17 @@
 """Sorting a command's words into flags, paths and Hydra overrides."""
 
 import argparse
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn, Self
 
 from trafficcli.errors import UserError
+
+# The values of these are names and paths, which the user should not have to quote for Hydra.
+TEXT_KEYS = re.compile(r"dataset\.(path|graph|graph_ids|sheet|decimal|name|(columns|units)\.\w+)")
+PATH_KEYS = re.compile(r"dataset\.(path|graph|graph_ids)")
 
 
 class _Flags(argparse.ArgumentParser):
@@ -34,22 +39,33 @@ class Arguments:
         flags.add_argument("--config-name", "-cn", default="config")
         parsed = flags.parse_intermixed_args(words)
 
-        options, overrides = {}, []
+        options: dict[str, str] = {}
+        overrides: list[str] = []
         for word in parsed.words:
             key, equals, value = word.partition("=")
             if not equals and not word.startswith("~"):
                 raise UserError(f"'{word}' is not a setting. Write key=value, as in model=gru_kf.")
-            if key.lstrip("+") not in own_keys:
-                overrides.append(word)
-            elif value:
-                options[key.lstrip("+")] = unquote(value)
-            else:
+            if equals and not value:
                 raise UserError(f"{key}= has no value. Give one, or leave it out.")
+            if key.lstrip("+") in own_keys:
+                options[key.lstrip("+")] = unquote(value)
+            elif key == "data":
+                overrides[:0] = _own_data(unquote(value), parsed.words)
+            else:
+                overrides.append(
+                    _as_text(key, value) if TEXT_KEYS.fullmatch(key_of(word)) else word
+                )
         return cls(options, overrides, parsed.config_dir, parsed.config_name, bool(parsed.cfg))
 
     def path(self, key: str) -> Path | None:
         given = self.options.get(key, "null")
         return None if given == "null" else Path(given).expanduser()
+
+    def flag(self, key: str) -> bool:
+        given = self.options.get(key, "false").lower()
+        if given not in ("true", "false"):
+            raise UserError(f"{key}={given} is not valid: it should be true or false.")
+        return given == "true"
 
     def required_path(self, key: str, example: str) -> Path:
         if path := self.path(key):
@@ -72,3 +88,34 @@ def unquote(value: str) -> str:
     """Drop the quotes that Hydra's users are used to adding."""
     quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
     return value[1:-1] if quoted else value
+
+
+def escape_interpolations(text: str) -> str:
+    """Keep OmegaConf from reading `${...}` in the text."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def _own_data(path: str, words: Sequence[str]) -> list[str]:
+    """`data=PATH` as overrides. A `dataset=` beside it may be a user's config for such files."""
+    name = re.sub(r"[*?]|\.\w+$", "", Path(path).name) or Path(path).parent.resolve().name
+    chosen = [] if "dataset" in map(key_of, words) else ["dataset=file"]
+    return [*chosen, _as_text("dataset.path", path), _as_text("++dataset.name", name)]
+
+
+def _as_text(key: str, value: str) -> str:
+    """The override with its value, or each item of its list, quoted."""
+    from hydra.core.override_parser.types import Quote, QuotedString
+
+    def quoted(text: str) -> str:
+        return QuotedString(
+            escape_interpolations(unquote(text.strip())), Quote.single
+        ).with_quotes()
+
+    if value == "null":
+        return f"{key}=null"
+    if PATH_KEYS.fullmatch(key_of(key)):
+        # Absolute, so that the saved config works from any folder.
+        return f"{key}={quoted(str(Path(unquote(value)).expanduser().absolute()))}"
+    if ".columns." in key and value.startswith("[") and value.endswith("]"):
+        return f"{key}=[{','.join(map(quoted, value[1:-1].split(',')))}]"
+    return f"{key}={quoted(value)}"

@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from trafficcli.commands.arguments import Arguments, key_of
+from trafficcli.commands.arguments import Arguments, escape_interpolations, key_of
 from trafficcli.errors import UserError, suggest
 from trafficcli.runs.tracking import flatten
 from trafficcli.settings import PLUGINS
@@ -113,6 +113,8 @@ def _check_key(word: str, config: Config) -> None:
     added_to_section = word.startswith("+") and section in config
     if added_to_section or any(name == key or name.startswith(f"{key}.") for name in known):
         return
+    if key == "dataset.path":
+        raise UserError("data=PATH and a named dataset= exclude each other. Give one of them.")
     names = [name for name in known if not name.endswith("_target_")]
     if isinstance(config.get(section), dict):
         names = [name[len(section) + 1 :] for name in names if name.startswith(f"{section}.")]
@@ -147,7 +149,7 @@ def _as_literal(value: Any) -> Any:
         return {key: _as_literal(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_as_literal(item) for item in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+    return escape_interpolations(value) if isinstance(value, str) else value
 
 
 def _trust_modules_of(config: Config) -> None:

@@ -16,6 +16,7 @@ COMMANDS = {
         "Fit a model, calibrate it, score it and write a report",
         """
         traffic train model=gru_kf                        # simulated corridor, no download
+        traffic train model=akf data=my_export.csv task.target=speed task.horizon=6
         traffic train model=akf dataset=m6 task.horizon=8 output=outputs/my-run
         traffic train resume=outputs/my-run               # go on after an interruption
         traffic train config=outputs/my-run/config.yaml seed=1
@@ -29,6 +30,33 @@ COMMANDS = {
         """
         traffic evaluate run=outputs/my-run
         traffic evaluate run=outputs/my-run dataset=corridor dataset.seed=1
+        traffic evaluate run=outputs/my-run data=next_month.csv
+        """,
+    ),
+    "forecast": Command(
+        "forecast",
+        "Forecast the steps after the last reading with a trained run",
+        """
+        traffic forecast run=outputs/my-run data=latest.csv save=next_hour.csv
+        traffic forecast run=outputs/my-run data=latest.csv save=now.json overwrite=true plot=null
+        traffic forecast run=outputs/my-run data=latest.csv dataset.units.speed=mph
+        """,
+    ),
+    "inspect": Command(
+        "inspect",
+        "Show what was understood of your data, and save it tidy",
+        """
+        traffic inspect data=my_export.csv save=tidy.csv plot=picture.png
+        traffic inspect data="exports/*.xlsx" dataset.date_order=dmy dataset.missing=[0]
+        traffic inspect data=my_export.csv dataset.columns.speed="V (km/h)"
+        traffic inspect data=my_export.csv --cfg job      # every option of the reader
+        """,
+    ),
+    "download": Command(
+        "download",
+        "Fetch a named data set from its public source",
+        """
+        traffic download dataset=i5
         """,
     ),
     "list": Command(
@@ -52,6 +80,7 @@ COMMANDS = {
 SETTINGS = """\
 Settings are Hydra overrides; --cfg job prints them all.
   model=NAME  dataset=NAME  training=smoke   configs; `traffic list` names them
+  data=PATH                                  your own file, folder or glob
   task.target  task.history  task.horizon    what is forecast, steps in, steps out
   task.level                                 of the intervals, 0.95 by default
   dataset.split.validation  .test            where each begins: a date or a fraction

@@ -1,7 +1,7 @@
 """What a run prints when it ends."""
 
+from trafficcli.data.layout import Layout
 from trafficcli.files import read_json
-from trafficcli.models.base import Layout
 from trafficcli.reporting.tables import headline
 from trafficcli.reporting.terminal import print_facts, print_table
 from trafficcli.runs.folder import RunFolder

@@ -22,6 +22,8 @@ from trafficcli.models.base import Forecaster, prefixed, under
 from trafficcli.training.settings import FitOptions
 
 POINTS_PER_BLOCK = 100_000
+# Speeds may exceed the highest one seen by this factor.
+HEADROOM = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +61,7 @@ class Predictor:
             origins = data.task.origins(data.panel, data.validation)
             truth = data.task.outcomes(data.panel, origins, data.validation)
             conformal = Conformal.fit(_predict(model, data.panel, origins), truth, data.task)
-        negative = (data.training_panel.labels(data.task.target) < 0).any()
-        limits = np.array([-np.inf if negative else 0, np.inf])
-        return cls(model, conformal, Regimes.fit(data), limits)
+        return cls(model, conformal, Regimes.fit(data), _limits(data))
 
     @property
     def task(self) -> Task:
@@ -116,6 +116,13 @@ class Predictor:
             arrays = load((folder / "calibration.safetensors").read_bytes())
             conformal = Conformal(**stored) if (stored := under("conformal", arrays)) else None
             return cls(model, conformal, Regimes(arrays["free_flow"]), arrays["limits"])
+
+
+def _limits(data: FitData) -> Array:
+    """Traffic is never negative. Speed has a ceiling too, where flow and journey time have none."""
+    seen = data.panel.labels(data.task.target)
+    ceiling = HEADROOM * np.nanmax(seen) if data.task.target == "speed" else np.inf
+    return np.array([-np.inf if (seen < 0).any() else 0, ceiling])
 
 
 def _predict(model: Forecaster, panel: Panel, origins: Array) -> Forecast:

@@ -6,62 +6,21 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from pydantic import PrivateAttr
 from safetensors.numpy import load, save
 
 from trafficcli.arrays import Array
+from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 from trafficcli.distributions import Forecast
-from trafficcli.errors import UserError
 from trafficcli.exhibits import Exhibit
 from trafficcli.files import read_json, reading_saved, write_bytes, write_json
 from trafficcli.settings import Settings, build, parse
 from trafficcli.training.settings import FitOptions
 
 Weights = Mapping[str, Array]
-
-
-class Layout(Settings):
-    """The data that a model was fitted on, which later data must match."""
-
-    task: Task
-    sensors: tuple[str, ...]
-    variables: tuple[str, ...]
-    covariates: tuple[str, ...]
-    units: dict[str, str]
-    interval_seconds: float
-
-    @classmethod
-    def of(cls, panel: Panel, task: Task) -> Self:
-        return cls(
-            task=task,
-            sensors=panel.sensors,
-            variables=panel.variables,
-            covariates=tuple(panel.covariates),
-            units=dict(panel.units),
-            interval_seconds=panel.interval.total_seconds(),
-        )
-
-    @property
-    def interval(self) -> pd.Timedelta:
-        return pd.Timedelta(seconds=self.interval_seconds)
-
-    @property
-    def unit(self) -> str:
-        """The unit of the target, or nothing where it is unknown."""
-        return self.units.get(self.task.target, "")
-
-    def align(self, panel: Panel) -> Panel:
-        """The panel with the model's sensors in the model's order."""
-        if panel.interval != self.interval:
-            raise UserError(
-                f"The model was trained on steps of {self.interval}, and the data has steps of "
-                f"{panel.interval}. Give data at the same interval, or train on this data."
-            )
-        return panel.select(self.sensors)
 
 
 class Forecaster(Settings, ABC):
@@ -88,6 +47,11 @@ class Forecaster(Settings, ABC):
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
         """What the report should show about this model in particular."""
         return []
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The variables and covariates that `predict` reads, the main one first."""
+        return (self.task.target,)
 
     def fit(self, data: FitData, options: FitOptions | None = None) -> Self:
         layout = Layout.of(data.panel, data.task)

@@ -1,19 +1,19 @@
-"""A panel in a few words."""
+"""A panel in a few words, and in a picture."""
 
 import numpy as np
 import pandas as pd
 
+from trafficcli.arrays import Array
+from trafficcli.data.health import dead_sensors, stuck_sensors
 from trafficcli.data.panel import Panel
+from trafficcli.data.resampling import resample
 from trafficcli.data.splits import Periods
 from trafficcli.data.task import Task
-from trafficcli.exhibits import with_unit
+from trafficcli.data.units import duration
+from trafficcli.errors import abridge
+from trafficcli.exhibits import Heatmaps, with_unit
 
-
-def duration(span: pd.Timedelta) -> str:
-    seconds = span.total_seconds()
-    units = (("d", 86400), ("h", 3600), ("min", 60))
-    name, size = next((unit for unit in units if seconds % unit[1] == 0), ("s", 1))
-    return f"{seconds / size:g} {name}"
+PICTURE_COLUMNS = 1000
 
 
 def span(panel: Panel, rows: range) -> str:
@@ -33,7 +33,68 @@ def run_facts(name: str, panel: Panel, task: Task, periods: Periods) -> dict[str
     return {
         "Data": f"{label(name, panel)}: {sensors} every {duration(panel.interval)}, "
         f"{missing:.1%} missing",
+        **({"Read as": " ".join(panel.notes[:4])} if panel.notes else {}),
+        **{fault: names for fault, names in _faults(panel, [task.target]).items() if names},
         "Task": f"{target}, {task.horizon} steps ahead from {task.history}, "
         f"with {100 * task.level:g}% intervals",
         **{split.title(): span(panel, rows) for split, rows in vars(periods).items() if rows},
     }
+
+
+def panel_facts(name: str, panel: Panel) -> dict[str, str]:
+    """All that `traffic inspect` says, but for the reader's guesses."""
+    skips = panel.segments[-1]
+    facts = {
+        "Data": label(name, panel),
+        "Sensors": f"{len(panel.sensors)}: {abridge(panel.sensors)}",
+        "Period": span(panel, range(len(panel))) + (f", with {skips} long gaps" if skips else ""),
+        "Interval": duration(panel.interval),
+    }
+    series = {name: panel.readings(name) for name in panel.variables} | dict(panel.covariates)
+    for variable, values in series.items():
+        facts[variable] = f"{panel.units.get(variable, 'unit unknown')}; {_spread(values)}"
+    facts |= {fault: names or "none" for fault, names in _faults(panel, panel.variables).items()}
+    if panel.graph is not None:
+        facts["Graph"] = f"{len(panel.graph.source):,} edges, from {panel.graph.basis}"
+    elif len(panel.sensors) > 1:
+        facts["Graph"] = "none given; training correlations will stand in"
+    return facts
+
+
+def time_space(panel: Panel, variable: str) -> Heatmaps:
+    coarse = resample(panel, panel.interval * -(-len(panel) // PICTURE_COLUMNS))
+    # Counts would be sums over the longer steps, so the label takes the unit from them.
+    unit = with_unit(variable, coarse.units.get(variable, ""))
+    return Heatmaps(
+        "time_space",
+        "Time and space",
+        "Grey is missing.",
+        {f"Steps of {duration(coarse.interval)}; grey is missing": coarse.readings(variable).T},
+        panel.sensors,
+        time_labels(coarse.times),
+        "sensor",
+        "local time",
+        unit,
+        "high_is_good" if variable == "speed" else "magnitude",
+    )
+
+
+def time_labels(times: pd.DatetimeIndex) -> list[str]:
+    one_day = times[0].date() == times[-1].date()
+    return list(times.strftime("%H:%M" if one_day else "%Y-%m-%d %H:%M"))
+
+
+def _spread(values: Array) -> str:
+    known = values[~np.isnan(values)]
+    if not known.size:
+        return "100% missing"
+    low, median, high = np.percentile(known, [0, 50, 100])
+    return (
+        f"{low:.5g} to {high:.5g}, median {median:.5g}; {1 - known.size / values.size:.1%} missing"
+    )
+
+
+def _faults(panel: Panel, variables: list[str] | tuple[str, ...]) -> dict[str, str]:
+    sensors = np.array(panel.sensors)
+    stuck = np.any([stuck_sensors(panel, variable) for variable in variables], axis=0)
+    return {"Dead": abridge(sensors[dead_sensors(panel)]), "Stuck": abridge(sensors[stuck])}

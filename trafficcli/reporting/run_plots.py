@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.special import chdtr, chdtri
 
 from trafficcli.arrays import Array, observed_mean
+from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
+from trafficcli.data.units import duration
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.evaluation.assessment import Assessment, Diagnostics
 from trafficcli.evaluation.tally import CURVE_LEVELS, Scores
 from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Series, with_unit
-from trafficcli.models.base import Forecaster, Layout, under
-from trafficcli.reporting.data_summary import duration
+from trafficcli.models.base import Forecaster, under
 from trafficcli.reporting.tables import LABELS
 
 BAND_STEPS = 288

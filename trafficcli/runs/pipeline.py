@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData, Periods
+from trafficcli.data.task import Task
 from trafficcli.errors import UserError
 from trafficcli.evaluation.assessment import Assessment, assess, scorable_origins
 from trafficcli.evaluation.predictor import Predictor
@@ -20,8 +21,10 @@ from trafficcli.files import atomic, write_json
 from trafficcli.reporting import tables
 from trafficcli.reporting.data_summary import label, run_facts
 from trafficcli.runs.folder import RunFolder, to_yaml
+from trafficcli.runs.serving import describe_for_mlflow
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.tracking import Tracker
+from trafficcli.runs.trained import TrainedModel
 from trafficcli.training.settings import FitOptions
 
 
@@ -40,7 +43,10 @@ class Run:
 
     @classmethod
     def load(cls, spec: Spec) -> Self:
-        return cls(spec, *spec.dataset.prepare(spec.dataset.load(), spec.task.target))
+        panel = spec.dataset.load()
+        task = {**spec.task.model_dump(), "target": panel.resolve_target(spec.task.target)}
+        spec = replace(spec, task=Task(**task), config={**spec.config, "task": task})
+        return cls(spec, *spec.dataset.prepare(panel, spec.task.target))
 
     @property
     def facts(self) -> dict[str, str]:
@@ -100,7 +106,8 @@ class Run:
             yield tracker
 
     def _score(self, predictor: Predictor, folder: RunFolder, tracker: Tracker) -> None:
-        predictor.save(folder.model)
+        TrainedModel.of(predictor, self.spec.dataset).save(folder.model)
+        describe_for_mlflow(folder.model)
         metrics = {}
         if self.periods.validation:
             metrics["validation"] = assess(predictor, self.panel, self.periods.validation).scores

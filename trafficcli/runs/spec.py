@@ -1,13 +1,15 @@
 """A resolved config, checked and turned into objects."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.task import Task
+from trafficcli.errors import UserError
 from trafficcli.evaluation.calibration import Calibration
 from trafficcli.models.base import Forecaster
 from trafficcli.runs.tracking import Tracking
@@ -27,16 +29,6 @@ class _Sections(Settings):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
     device: str = "auto"
     report: bool = True
-
-    @field_validator("device")
-    @classmethod
-    def _known_device(cls, device: str) -> str:
-        kind, colon, index = device.partition(":")
-        if device in ("auto", "cpu", "cuda", "mps") or (
-            kind == "cuda" and colon and index.isdigit()
-        ):
-            return device
-        raise ValueError("it should be auto, cpu, cuda, cuda:N or mps")
 
 
 @dataclass(frozen=True)
@@ -60,10 +52,16 @@ class Spec:
         sections = dict(parse(_Sections, own))
         sections["dataset"] = build(Dataset, own["dataset"], "dataset")  # type: ignore[type-abstract]
         sections["model"] = build(Forecaster, own["model"], "model")  # type: ignore[type-abstract]
-        if sections["device"] not in ("auto", "cpu"):
-            # Asked of every model, though only neural ones would use the GPU.
-            from trafficcli.training.device import choose_device
-
-            choose_device(sections["device"])
-        sections["model"].to(sections["device"])
+        sections["model"].to(check_device(sections["device"]))
         return cls(own, **sections)
+
+
+def check_device(name: str) -> str:
+    """A GPU that is asked for must exist, even for a model that would not use it."""
+    if not re.fullmatch(r"auto|cpu|mps|cuda(:\d{1,2})?", name):
+        raise UserError(f"device={name} is not valid: it should be auto, cpu, cuda, cuda:N or mps.")
+    if name not in ("auto", "cpu"):
+        from trafficcli.training.device import choose_device
+
+        choose_device(name)
+    return name

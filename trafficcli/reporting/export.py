@@ -1,0 +1,49 @@
+"""Saving tables for other programs."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from trafficcli.errors import UserError
+from trafficcli.files import atomic
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_destination(path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise UserError(f"{path} must end in one of {', '.join(suffixes)}. Rename it.")
+    if path.exists() and not overwrite:
+        raise UserError(f"{path} exists. Choose another name, or add overwrite=true.")
+
+
+def save_table(table: pd.DataFrame, path: Path) -> None:
+    suffix = path.suffix.lower()
+    with atomic(path) as partial:
+        if suffix == ".parquet":
+            table.to_parquet(partial, index=False)
+        elif suffix == ".json":
+            table.to_json(partial, orient="records", date_format="iso", force_ascii=False)
+        else:
+            texts = {
+                name: _guarded(table[name]) for name in table if table[name].dtype.kind in "OUT"
+            }
+            table.assign(**texts).to_csv(
+                partial, sep="\t" if suffix == ".tsv" else ",", index=False
+            )
+
+
+def _guarded(column: pd.Series) -> pd.Series:
+    """An apostrophe keeps a spreadsheet from running text like =1+1. The reader drops it again."""
+    risky = {
+        text: f"'{text}"
+        for text in column.dropna().unique()
+        if isinstance(text, str)
+        and re.match(r"[-=+@\t\r]", text)
+        and not re.fullmatch(r"-[\d.]+", text)
+    }
+    return column.replace(risky) if risky else column

@@ -1,0 +1,61 @@
+"""A forecast of the future, for the terminal and as a picture."""
+
+import pandas as pd
+
+from trafficcli.data.layout import Layout
+from trafficcli.data.panel import Panel
+from trafficcli.exhibits import Axes, Chart, Series, Table, with_unit
+from trafficcli.reporting.run_plots import band_series
+
+MOST_ROWS, MOST_PLOTS = 60, 6
+
+
+def outlook_table(forecast: pd.DataFrame, layout: Layout) -> Table:
+    """All of a short forecast; of a long one, the sensors that will change most."""
+    task = layout.task
+    sensors = _liveliest(forecast, max(MOST_ROWS // task.horizon, 1))
+    style = "%Y-%m-%d %H:%M" + (":%S" if layout.interval_seconds % 60 else "")
+    rows = [
+        [
+            sensor,
+            f"{row.time:{style}}",
+            str(row.step),
+            *(f"{x:.1f}" for x in (row.median, row.lower, row.upper)),
+        ]
+        for sensor in sensors
+        for row in forecast[forecast["sensor"] == sensor].itertuples()
+    ]
+    caption = f"With {100 * task.level:g}% intervals."
+    if len(sensors) < len(layout.sensors):
+        caption += (
+            f" The {len(sensors)} of {len(layout.sensors)} sensors that change most; save= has all."
+        )
+    title = f"Forecast of {with_unit(task.target, layout.unit)}"
+    return Table(
+        "outlook", title, caption, ["sensor", "time", "step", "median", "lower", "upper"], rows
+    )
+
+
+def outlook_chart(forecast: pd.DataFrame, recent: Panel, layout: Layout) -> Chart:
+    task, axes = layout.task, []
+    shown = recent.times > recent.times[-1] - max(task.history, 3 * task.horizon) * layout.interval
+    for sensor in _liveliest(forecast, MOST_PLOTS):
+        readings = recent.readings(task.target)[shown, recent.sensors.index(sensor)]
+        rows = forecast[forecast["sensor"] == sensor].set_index("time")
+        # A reading stands for a whole interval, and a lone step would draw no band.
+        if len(rows) == 1:
+            rows = pd.concat([rows, rows.shift(1, layout.interval)])
+        series = [
+            Series("readings", recent.times[shown].to_numpy(), readings, "observed"),
+            *band_series(rows, task.level),
+        ]
+        axes.append(
+            Axes("local time", with_unit(task.target, layout.unit), series, f"Sensor {sensor}")
+        )
+    return Chart("outlook", "Forecast", "", axes, stacked=True)
+
+
+def _liveliest(forecast: pd.DataFrame, count: int) -> list[str]:
+    change = (forecast["median"] - forecast["last_value"]).abs().fillna(0)
+    by_sensor = change.groupby(forecast["sensor"], sort=False).max()
+    return list(by_sensor.index[by_sensor.index.isin(by_sensor.nlargest(count).index)])

@@ -1,0 +1,117 @@
+"""Forecasting the future with a trained run. Nothing here needs MLflow or Hydra."""
+
+import logging
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.data.datasets.base import Dataset
+from trafficcli.data.datasets.files import Files
+from trafficcli.data.panel import Panel
+from trafficcli.data.readers.options import NoReadingsError
+from trafficcli.data.resampling import bridge_gaps
+from trafficcli.errors import abridge
+from trafficcli.evaluation.predictor import Predictor
+from trafficcli.files import read_json, write_json
+from trafficcli.runs.folder import RunFolder
+from trafficcli.settings import parse
+
+log = logging.getLogger(__name__)
+
+Readings: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+# These chose or placed the training data, and say nothing about how to read new data.
+NOT_INHERITED = {"name", "path", "split", "sensors", "min_observed", "graph", "graph_ids", "start"}
+# Of the speeds' 85th percentile to that in training; a mile is 1.6 km.
+PLAUSIBLE_SPEEDS = (0.7, 1.35)
+
+
+@dataclass(frozen=True)
+class TrainedModel:
+    """A predictor, and the settings with which its training data was read."""
+
+    predictor: Predictor
+    reading: dict[str, Any]
+
+    @classmethod
+    def of(cls, predictor: Predictor, dataset: Dataset) -> Self:
+        inherited = set(Files.model_fields) - NOT_INHERITED
+        return cls(predictor, dataset.model_dump(mode="json", include=inherited))
+
+    @classmethod
+    def load(cls, path: Path, device: str = "cpu") -> Self:
+        """From a run folder, or from its `model/` alone."""
+        if not (path / "model.json").exists():
+            path = RunFolder.open(path).require_finished().model
+        predictor = Predictor.load(path)
+        predictor.model.to(device)
+        return cls(predictor, read_json(path / "reading.json"))
+
+    def save(self, folder: Path) -> None:
+        self.predictor.save(folder)
+        write_json(folder / "reading.json", self.reading)
+
+    def forecast(self, data: Readings, **options: Any) -> pd.DataFrame:
+        """The steps after the last reading in a table or file: a row for each step and sensor.
+
+        options: as the `dataset.*` keys, for example `units={"speed": "mph"}`.
+        """
+        return self.forecast_panel(self.read(data, **options))
+
+    def read(self, data: Readings, **options: Any) -> Panel:
+        """`data` in the model's sensors, units and interval, up to its last reading."""
+        layout = self.predictor.model.layout
+        source = data if isinstance(data, pd.DataFrame) else os.fspath(data)
+        settings = {**self.reading, "default_variable": layout.task.target, **options}
+        reader = parse(Files, settings, "dataset")
+        try:
+            panel = reader.read_from(source, layout.interval)
+        except NoReadingsError:
+            # The training file's column names need not be those of this one.
+            reader = parse(Files, {**settings, "columns": options.get("columns", {})}, "dataset")
+            panel = reader.read_from(source, layout.interval)
+
+        unit_given = "speed" in panel.units
+        panel = bridge_gaps(layout.align(panel, self.predictor.model.inputs))
+        reported = np.flatnonzero(~np.isnan(panel.readings(layout.task.target)).all(axis=1))
+        panel = panel.rows(slice(reported[-1] + 1 if len(reported) else None))
+        covered = reader.covers(panel)
+        if covered[-1]:
+            panel = panel.rows(covered)
+        else:
+            log.warning("The model was not trained on this day or hour (%s).", panel.times[-1])
+        if layout.task.target == "speed" and not unit_given:
+            self._check_speeds(panel)
+        return reader.smooth(panel)
+
+    def forecast_panel(self, panel: Panel) -> pd.DataFrame:
+        """Forecast from the last row of a panel that `read` gave."""
+        task, origin = self.predictor.task, np.array([len(panel) - 1])
+        if (steps := np.sum(panel.segments == panel.segments[-1])) < task.history:
+            log.warning(
+                "The history is too short: the data ends with %d unbroken steps, and the model "
+                "uses %d. The rest count as missing, so the intervals may not hold.",
+                steps,
+                task.history,
+            )
+        (block,) = self.predictor.blocks(panel, origin)
+        if (silent := np.isnan(block.last_value[0])).any():
+            log.warning(
+                "No recent %s from %s. Forecasts there rest on usual values and other sensors.",
+                task.target,
+                abridge(np.array(panel.sensors)[silent]),
+            )
+        return self.predictor.table(panel, block)
+
+    def _check_speeds(self, panel: Panel) -> None:
+        with_speeds = pd.DataFrame(panel.readings("speed")).quantile(0.85)
+        relative = (with_speeds / self.predictor.regimes.free_flow).median()
+        if relative < PLAUSIBLE_SPEEDS[0] or relative > PLAUSIBLE_SPEEDS[1]:
+            log.warning(
+                "The speeds have no unit and are %.2f times the training data's. Unless the road "
+                "is that slow or fast now, name their unit with dataset.units.speed.",
+                relative,
+            )
