@@ -4,6 +4,9 @@ defaults:
   - dataset: corridor
   - model: gru_kf
   - training: default
+  - sweep: null
+  - experiment: null
+  - launcher: null
 
 seed: 0
 device: auto  # auto, cpu, cuda, cuda:N or mps
@@ -51,3 +54,21 @@ calibration:
 mlflow:
   enabled: true
   experiment: traffic
+
+jobs: 1  # trials, seeds or ensemble members at a time
+launcher:
+  backend: processes
+  parameters: {}
+
+# For `traffic sweep`.
+sweep:
+  metric: interval_score  # on validation
+  params: {}  # key: values, as on the command line
+  trials: null  # of an Optuna search; null is the whole grid, or 20 where there is an interval
+  prune: true
+
+# For `traffic compare`.
+models: []
+seeds: 3  # how many, or a list; a model without randomness runs once
+compare:
+  groups: {}  # name: sensors to score apart

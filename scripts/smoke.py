@@ -16,6 +16,8 @@ def commands() -> list[list[str]]:
         ["evaluate", "run=gru_kf"],
         ["inspect", "dataset=corridor", "dataset.days=10", "save=tidy.csv", "plot=tidy.png"],
         ["forecast", "run=gru_kf", "data=tidy.csv", "save=next.csv"],
+        ["sweep", "model=kf", "model.eta=1000,4000", "model.omega=0.99,1", *QUICK],
+        ["compare", f"runs=[{','.join(choices('model'))}]"],
         ["list"],
     ]
 

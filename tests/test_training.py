@@ -8,7 +8,7 @@ from torch.utils._pytree import tree_leaves
 from tests.helpers import TASK, daytime_corridor, fit_data, spec_of
 from trafficcli.commands.config import choices
 from trafficcli.errors import TrainingError
-from trafficcli.models.neural import NeuralForecaster
+from trafficcli.models.networks.base import NeuralForecaster
 from trafficcli.training.device import choose_device, to_tensors
 from trafficcli.training.loop import Examples, Objective, train
 from trafficcli.training.settings import FitOptions, Training

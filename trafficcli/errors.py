@@ -12,6 +12,10 @@ class TrainingError(Exception):
     """Training could not go on, although the input was well formed."""
 
 
+class Pruned(Exception):
+    """A search has given up on a trial."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or lists them when none is near."""
     names = list(choices)

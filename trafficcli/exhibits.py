@@ -6,6 +6,8 @@ from typing import Literal
 
 from trafficcli.arrays import Array
 
+Style = Literal["line", "marked", "points", "observed", "bars", "band", "reference"]
+
 
 @dataclass(frozen=True, eq=False)
 class Exhibit:
@@ -26,7 +28,7 @@ class Series:
     label: str
     x: Array
     y: Array
-    style: Literal["line", "marked", "points", "observed", "bars", "band", "reference"] = "line"
+    style: Style = "line"
     upper: Array | None = None
 
 

@@ -28,6 +28,7 @@ class Arguments:
     config_dir: Path | None = None
     config_name: str = "config"
     print_config: bool = False
+    multirun: bool = False
 
     @classmethod
     def parse(cls, words: Sequence[str], own_keys: Collection[str]) -> Self:
@@ -37,6 +38,7 @@ class Arguments:
         flags.add_argument("--resolve", action="store_true")
         flags.add_argument("--config-dir", "-cd", type=Path)
         flags.add_argument("--config-name", "-cn", default="config")
+        flags.add_argument("--multirun", "-m", action="store_true")
         parsed = flags.parse_intermixed_args(words)
 
         options: dict[str, str] = {}
@@ -45,6 +47,9 @@ class Arguments:
             key, equals, value = word.partition("=")
             if not equals and not word.startswith("~"):
                 raise UserError(f"'{word}' is not a setting. Write key=value, as in model=gru_kf.")
+            key = "output" if key in ("hydra.run.dir", "hydra.sweep.dir") else key
+            if key.startswith("hydra/"):
+                raise UserError(f"{key} is not used here. Set jobs=N or launcher=slurm instead.")
             if equals and not value:
                 raise UserError(f"{key}= has no value. Give one, or leave it out.")
             if key.lstrip("+") in own_keys:
@@ -55,7 +60,14 @@ class Arguments:
                 overrides.append(
                     _as_text(key, value) if TEXT_KEYS.fullmatch(key_of(word)) else word
                 )
-        return cls(options, overrides, parsed.config_dir, parsed.config_name, bool(parsed.cfg))
+        return cls(
+            options,
+            overrides,
+            parsed.config_dir,
+            parsed.config_name,
+            bool(parsed.cfg),
+            parsed.multirun,
+        )
 
     def path(self, key: str) -> Path | None:
         given = self.options.get(key, "null")
@@ -75,13 +87,30 @@ class Arguments:
     def allow_only(self, allowed: Collection[str], reason: str) -> None:
         """Refuse overrides outside the `allowed` keys and sections."""
         for override in self.overrides:
-            key = key_of(override)
-            if not any(key == name or key.startswith(f"{name}.") for name in allowed):
-                raise UserError(f"{key} cannot be set here: {reason}")
+            if not _within(override, allowed):
+                raise UserError(f"{key_of(override)} cannot be set here: {reason}")
+
+    def refuse(self, unwanted: Collection[str], reason: str) -> None:
+        for override in self.overrides:
+            if _within(override, unwanted):
+                raise UserError(f"{key_of(override)} cannot be set here: {reason}")
 
 
 def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
+
+
+def as_override(key: str, value: object) -> str:
+    """The word that sets `key` to `value` in Hydra's grammar."""
+
+    def spelled(item: object) -> str:
+        if isinstance(item, list):
+            return f"[{','.join(map(spelled, item))}]"
+        if isinstance(item, str):
+            return item if re.fullmatch(r"[A-Za-z_][\w/-]*", item, re.ASCII) else _quoted(item)
+        return "null" if item is None else str(item)
+
+    return f"{key}={spelled(value)}"
 
 
 def unquote(value: str) -> str:
@@ -104,18 +133,22 @@ def _own_data(path: str, words: Sequence[str]) -> list[str]:
 
 def _as_text(key: str, value: str) -> str:
     """The override with its value, or each item of its list, quoted."""
-    from hydra.core.override_parser.types import Quote, QuotedString
-
-    def quoted(text: str) -> str:
-        return QuotedString(
-            escape_interpolations(unquote(text.strip())), Quote.single
-        ).with_quotes()
-
     if value == "null":
         return f"{key}=null"
     if PATH_KEYS.fullmatch(key_of(key)):
         # Absolute, so that the saved config works from any folder.
-        return f"{key}={quoted(str(Path(unquote(value)).expanduser().absolute()))}"
+        return f"{key}={_quoted(str(Path(unquote(value)).expanduser().absolute()))}"
     if ".columns." in key and value.startswith("[") and value.endswith("]"):
-        return f"{key}=[{','.join(map(quoted, value[1:-1].split(',')))}]"
-    return f"{key}={quoted(value)}"
+        return f"{key}=[{','.join(map(_quoted, value[1:-1].split(',')))}]"
+    return f"{key}={_quoted(value)}"
+
+
+def _quoted(text: str) -> str:
+    from hydra.core.override_parser.types import Quote, QuotedString
+
+    return QuotedString(escape_interpolations(unquote(text.strip())), Quote.single).with_quotes()
+
+
+def _within(override: str, sections: Collection[str]) -> bool:
+    key = key_of(override)
+    return any(key == name or key.startswith(f"{name}.") for name in sections)

@@ -25,7 +25,7 @@ from trafficcli.settings import PLUGINS
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds the configs inside the package; a checkout has them beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-GROUPS = ("model", "dataset", "training")
+GROUPS = ("model", "dataset", "training", "sweep", "experiment", "launcher")
 
 Config = dict[str, Any]
 
@@ -42,7 +42,8 @@ def compose(arguments: Arguments, more: Sequence[str] = ()) -> Config:
     """The resolved config for the command line, with `more` overrides after the user's."""
     overrides = [*arguments.overrides, *more]
     if saved := arguments.path("config"):
-        return amend(_read_config(saved), arguments, overrides)
+        defaults = _compose("config", arguments, [])
+        return amend(defaults | _read_config(saved), arguments, overrides)
     config = _compose(arguments.config_name, arguments, overrides)
     _trust_modules_of(config)
     return config
@@ -54,7 +55,7 @@ def amend(saved: Mapping[str, Any], arguments: Arguments, overrides: Sequence[st
     config = dict(saved)
     if groups:
         fresh = _compose("config", arguments, groups)
-        replaced = {key_of(word): fresh[key_of(word)] for word in groups}
+        replaced = {key: fresh[key] for key in map(key_of, groups) if key in fresh}
         _trust_modules_of(replaced)
         config |= replaced
     ConfigStore.instance().store("saved", node=_as_literal(config))
@@ -95,14 +96,16 @@ def _compose(name: str, arguments: Arguments, overrides: Sequence[str]) -> Confi
         base = attempt([word for word in overrides if key_of(word) in GROUPS])
         for word in overrides:
             _check_key(word, base)
-        return attempt(overrides)
+        return base if all(key_of(word) in GROUPS for word in overrides) else attempt(overrides)
 
 
 def _check_override(word: str, config_dir: Path | None) -> None:
     override = parse_override(word)
     key, value = override.key_or_group, word.partition("=")[2]
     if override.is_sweep_override():
-        raise UserError(f"{word} gives several values. Give one, or write a list as [a,b].")
+        raise UserError(
+            f"{word} gives several values. Use `traffic sweep`, or write a list as [a,b]."
+        )
     if key in GROUPS and not override.is_delete() and value not in choices(key, config_dir):
         raise UserError(f"There is no {key} '{value}'. {suggest(value, choices(key, config_dir))}")
 
@@ -111,7 +114,11 @@ def _check_key(word: str, config: Config) -> None:
     key, known = key_of(word), flatten(config)
     section = key.partition(".")[0]
     added_to_section = word.startswith("+") and section in config
-    if added_to_section or any(name == key or name.startswith(f"{key}.") for name in known):
+    if (
+        key in GROUPS
+        or added_to_section
+        or any(name == key or name.startswith(f"{key}.") for name in known)
+    ):
         return
     if key == "dataset.path":
         raise UserError("data=PATH and a named dataset= exclude each other. Give one of them.")

@@ -36,7 +36,7 @@ def run(words: Sequence[str]) -> None:
     model = predictor.model
     panel = spec.dataset.smooth(model.layout.align(spec.dataset.load(), model.inputs))
     job = Run(spec, panel, _periods(source, spec, panel, arguments))
-    origin = {"source": source.path.name, "fitted_on": _fitted_on(source)}
+    origin: dict = {"source": source.path.name, "fitted_on": _fitted_on(source)}
     folder = job.create_folder(arguments.path("output"), "evaluate", **origin)
     print_facts({"Model": f"{spec.model.name} from {source.path}", **job.facts})
     job.evaluate(predictor, folder)

@@ -59,6 +59,26 @@ COMMANDS = {
         traffic download dataset=i5
         """,
     ),
+    "sweep": Command(
+        "sweep",
+        "Try many settings, and choose on validation",
+        """
+        traffic sweep model=gru_kf model.eta=1000,4000 model.lam=0.5,0.8 jobs=2
+        traffic sweep model=gru_kf sweep=lambda dataset=amsterdam_corridor
+        traffic sweep model=gru_kf 'model.dropout=interval(0,0.5)' sweep.trials=30
+        traffic sweep resume=outputs/my-sweep
+        traffic sweep model=gru_kf sweep=eta_omega launcher=slurm jobs=24
+        """,
+    ),
+    "compare": Command(
+        "compare",
+        "Rank models on the same points, with confidence intervals and tests",
+        """
+        traffic compare models=[akf,gru_kf,gbdt] dataset=m6 seeds=3 jobs=2
+        traffic compare runs=[outputs/a,outputs/b]
+        traffic compare resume=outputs/my-comparison
+        """,
+    ),
     "list": Command(
         "listing",
         "Show the models, data sets and runs",

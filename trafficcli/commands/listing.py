@@ -10,7 +10,7 @@ from trafficcli.reporting.terminal import print_facts
 from trafficcli.runs.folder import OUTPUTS, RunFolder
 
 TOPICS = {
-    **{group if group == "training" else f"{group}s": group for group in GROUPS},
+    **{group if group in ("training", "launcher") else f"{group}s": group for group in GROUPS},
     "runs": None,
 }
 RECENT_RUNS = 15

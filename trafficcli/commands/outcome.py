@@ -1,14 +1,12 @@
 """What a run prints when it ends."""
 
-from trafficcli.data.layout import Layout
-from trafficcli.files import read_json
 from trafficcli.reporting.tables import headline
 from trafficcli.reporting.terminal import print_facts, print_table
 from trafficcli.runs.folder import RunFolder
 
 
 def print_outcome(folder: RunFolder) -> None:
-    layout = Layout.model_validate(read_json(folder.model / "model.json")["layout"])
+    layout = folder.layout
     scores = folder.metrics["test"]
     print_table(headline(folder.record["model"], scores, layout.unit, layout.task.level))
     print_places(folder)

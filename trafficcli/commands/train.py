@@ -30,6 +30,11 @@ RESUMABLE = (
 
 def run(words: Sequence[str]) -> None:
     arguments = Arguments.parse(words, ("output", "resume", "config"))
+    if arguments.multirun:
+        from trafficcli.commands import sweep
+
+        sweep.run(words)
+        return
     if folder := arguments.path("resume"):
         _resume(folder, arguments)
         return
@@ -37,6 +42,9 @@ def run(words: Sequence[str]) -> None:
     if arguments.print_config:
         print(to_yaml(config), end="")
         return
+    arguments.refuse(
+        ("sweep", "experiment", "models", "seeds"), "`traffic sweep` or `traffic compare` takes it."
+    )
     job = Run.load(Spec.of(config))
     _train(job, job.create_folder(arguments.path("output")))
 
@@ -69,9 +77,5 @@ def _resume(path: Path, arguments: Arguments) -> None:
 
 def _train(job: Run, folder: RunFolder) -> None:
     print_facts({"Model": job.spec.model.name, **job.facts})
-    try:
-        job.train(folder, progress=True)
-    except KeyboardInterrupt:
-        log.info("Go on later with: traffic train resume=%s", folder.path)
-        raise
+    job.train(folder, progress=True)
     print_outcome(folder)

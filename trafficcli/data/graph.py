@@ -57,6 +57,23 @@ class Graph:
             source[kept], target[kept], strength[source, target][kept], "training correlations"
         )
 
+    def reversed(self) -> Self:
+        return type(self)(self.target, self.source, self.weight, self.basis)
+
+    def walk(self, count: int, hops: Sequence[int]) -> Array:
+        """Where the heaviest edges to new sensors lead from each of `count`: [sensor, hop].
+
+        A walk that can go no further stays where it is.
+        """
+        onward: list[list[int]] = [[] for _ in range(count)]
+        for edge in np.argsort(-self.weight, kind="stable"):
+            onward[self.source[edge]].append(int(self.target[edge]))
+        paths = [[start] for start in range(count)]
+        for path in paths:
+            for _ in range(max(hops)):
+                path.append(next((node for node in onward[path[-1]] if node not in path), path[-1]))
+        return np.array(paths)[:, list(hops)]
+
     def among(self, kept: Sequence[int]) -> Self:
         """The graph on the `kept` sensors, renumbered; a road through dropped ones stays joined."""
         number = {old: new for new, old in enumerate(kept)}

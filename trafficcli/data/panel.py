@@ -65,6 +65,12 @@ class Panel:
         """What a forecast is judged by, the ground truth or else the readings: [time, sensor]."""
         return (self.values if self.truth is None else self.truth)[:, :, self._column(variable)]
 
+    def series(self, name: str) -> Array:
+        """The readings of a variable, or a covariate repeated for each sensor: [time, sensor]."""
+        if name in self.covariates:
+            return np.broadcast_to(self.covariates[name][:, None], self.values.shape[:2])
+        return self.readings(name)
+
     def resolve_target(self, target: str) -> str:
         """`auto` is the first of speed, journey time, flow and the rest that has any readings."""
         if target != "auto":

@@ -91,7 +91,7 @@ class Profile:
         tables = [cls.fit(times[fold != k], values[fold != k], interval) for k in range(FOLDS)]
         return cls(np.concatenate([profile.table for profile in tables]))
 
-    def at(self, times: Array) -> Array:
-        """[..., sensor] for times of any shape."""
+    def at(self, times: Array, sensors: Array | slice = slice(None)) -> Array:
+        """[..., sensor] for times of any shape; or just at `sensors`, broadcast with the times."""
         folds, _, slots, _ = self.table.shape
-        return self.table[day_number(times) % folds, weekday(times), slot_of(times, slots)]
+        return self.table[day_number(times) % folds, weekday(times), slot_of(times, slots), sensors]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from trafficcli.arrays import Array
 from trafficcli.distributions.base import Distribution
@@ -117,6 +118,15 @@ class Quantiles(Distribution):
         cdf = np.select(tails, [np.exp(log_below), -np.expm1(log_above)], inside)
         in_tails = [log_below - np.log(low), log_above - np.log(high)]
         return piece, cdf, np.select(tails, in_tails, np.log(density))
+
+
+def two_piece_normal(quantiles: Array, tail: float) -> Quantiles:
+    """Normal on each side of the median, through `quantiles` [3, ...] at tail, 0.5 and 1 − tail."""
+    lower, median, upper = quantiles
+    levels = np.unique([tail, min(tail / 5, 0.005), 0.16, 0.33])
+    levels = np.array([*levels, 0.5, *(1 - levels[::-1])])
+    sides = np.where(levels < 0.5, (median - lower)[..., None], (upper - median)[..., None])
+    return Quantiles(levels, median, sides * (ndtri(levels) / -ndtri(tail)).astype(sides.dtype))
 
 
 def _per_piece(at_start: Array, at_end: Array) -> Array:

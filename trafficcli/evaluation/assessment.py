@@ -14,7 +14,7 @@ from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
 from trafficcli.evaluation import scores
 from trafficcli.evaluation.predictor import Block, Predictor
-from trafficcli.evaluation.regimes import REGIMES
+from trafficcli.evaluation.regimes import REGIMES, period_of
 from trafficcli.evaluation.tally import CURVE_LEVELS, Scores, Tally
 
 # MAPE leaves out truths below this share of the mean truth.
@@ -86,21 +86,26 @@ def assess(
     panel: Panel,
     period: range,
     on_table: Callable[[pd.DataFrame], None] | None = None,
+    forecast: Forecast | None = None,
 ) -> Assessment:
-    """Score the forecasts whose target time is in `period`; `on_table` gets their rows in order."""
+    """Score the forecasts whose target time is in `period`; `on_table` gets their rows in order.
+
+    forecast: the model's own for the period's origins, where that is at hand.
+    """
     task = predictor.task
     origins = task.origins(panel, period)
     near_zero = NEAR_ZERO * float(observed_mean(np.abs(panel.labels(task.target)[period])))
     calibrated, raw, last_value = (Tally(task.horizon, panel.sensors) for _ in range(3))
     diagnostics = Diagnostics()
 
-    for block in predictor.blocks(panel, origins):
+    for block in predictor.blocks(panel, origins, forecast):
         outcomes = task.outcomes(panel, block.origins, period)
         scored = ~np.isnan(outcomes)
         origin, step, sensor = np.nonzero(scored)
-        cell, truth = (step, sensor, block.regime[origin, sensor]), outcomes[scored]
-        for tally, forecast in ((calibrated, block.calibrated), (raw, block.raw)):
-            points = Forecast(forecast.mean[scored], forecast.distribution[scored])
+        peak = period_of(panel.clock(block.origins, task.steps))[origin, step]
+        cell, truth = (step, sensor, block.regime[origin, sensor], peak), outcomes[scored]
+        for tally, issued in ((calibrated, block.calibrated), (raw, block.raw)):
+            points = Forecast(issued.mean[scored], issued.distribution[scored])
             tally.add(cell, _forecast_scores(predictor, points, truth, near_zero))
         last = block.last_value[origin, sensor]
         last_value.add(cell, _point_scores(truth, last, last, near_zero))

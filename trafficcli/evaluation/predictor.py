@@ -39,12 +39,16 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """limits: the least and the greatest value that the target can take."""
+    """limits: the least and the greatest value that the target can take.
+
+    held_out: after fitting, the raw forecast of the validation period, to save making it twice.
+    """
 
     model: Forecaster
     conformal: Conformal | None
     regimes: Regimes
     limits: Array
+    held_out: Forecast | None = None
 
     @classmethod
     def fit(
@@ -56,20 +60,23 @@ class Predictor:
     ) -> Self:
         """Fit the model, then calibrate it on the validation period."""
         model.fit(data, options)
-        conformal = None
+        conformal = held_out = None
         if (calibration or Calibration()).enabled:
             origins = data.task.origins(data.panel, data.validation)
             truth = data.task.outcomes(data.panel, origins, data.validation)
-            conformal = Conformal.fit(_predict(model, data.panel, origins), truth, data.task)
-        return cls(model, conformal, Regimes.fit(data), _limits(data))
+            held_out = _predict(model, data.panel, origins)
+            conformal = Conformal.fit(held_out, truth, data.task)
+        return cls(model, conformal, Regimes.fit(data), _limits(data), held_out)
 
     @property
     def task(self) -> Task:
         return self.model.task
 
-    def blocks(self, panel: Panel, origins: Array) -> Iterator[Block]:
+    def blocks(
+        self, panel: Panel, origins: Array, forecast: Forecast | None = None
+    ) -> Iterator[Block]:
         """Forecast from `origins`, in blocks small enough to hold every quantile."""
-        forecast, task = _predict(self.model, panel, origins), self.task
+        forecast, task = forecast or _predict(self.model, panel, origins), self.task
         for batch in batches(len(origins), POINTS_PER_BLOCK // forecast.mean[0].size):
             raw, rows = forecast[batch], origins[batch]
             calibrated = self.conformal.apply(raw, task) if self.conformal else raw

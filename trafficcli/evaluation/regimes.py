@@ -1,4 +1,4 @@
-"""Whether a sensor is congested, as far as is known at a forecast's origin."""
+"""Whether a sensor is congested, as far as is known at a forecast's origin; and the peaks."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,12 +8,22 @@ import pandas as pd
 
 from trafficcli.arrays import Array, fill, ratio
 from trafficcli.data.panel import Panel
+from trafficcli.data.profile import weekday
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 
 REGIMES = ("free", "congested", "unknown")
 FREE, CONGESTED, UNKNOWN = range(3)
 CONGESTED_BELOW = 0.6
+PERIODS = ("morning_peak", "evening_peak", "off_peak")
+PEAK_HOURS = ((7, 10), (16, 19))
+
+
+def period_of(times: Array) -> Array:
+    """Indices into `PERIODS`. Only working days have peaks."""
+    hour, working = times.astype("datetime64[h]").astype(np.int64) % 24, weekday(times) < 5
+    peaks = [working & (hour >= start) & (hour < end) for start, end in PEAK_HOURS]
+    return np.select(peaks, range(len(peaks)), len(peaks))
 
 
 @dataclass(frozen=True, eq=False)

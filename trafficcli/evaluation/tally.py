@@ -1,4 +1,4 @@
-"""Sums of pointwise scores by step, sensor and regime, from which any slice can be averaged."""
+"""Sums of pointwise scores by step, sensor, regime and period, to average any slice from."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trafficcli.arrays import Array, observed_mean, ratio
-from trafficcli.evaluation.regimes import REGIMES
+from trafficcli.evaluation.regimes import PERIODS, REGIMES
 
 PIT_BINS = 20
 CURVE_LEVELS = np.arange(1, PIT_BINS) / PIT_BINS
@@ -20,12 +20,12 @@ class Tally:
 
     def __init__(self, horizon: int, sensors: Sequence[str]) -> None:
         self.sensors = sensors
-        self.shape = (horizon, len(sensors), len(REGIMES))
-        # Each [step, sensor, regime, k]: a sum and a count, or the bins of a histogram.
+        self.shape = (horizon, len(sensors), len(REGIMES), len(PERIODS))
+        # Each [step, sensor, regime, period, k]: a sum and a count, or the bins of a histogram.
         self.sums: dict[str, Array] = {}
 
-    def add(self, cell: tuple[Array, Array, Array], points: Mapping[str, Array]) -> None:
-        """cell: each point's step, sensor and regime index. points: [point] by name, NaN to skip.
+    def add(self, cell: tuple[Array, ...], points: Mapping[str, Array]) -> None:
+        """cell: each point's step, sensor, regime and period. points: [point] by name, NaN to skip.
 
         `pit`, the forecast's cdf at the truth, is kept as a histogram.
         """
@@ -41,35 +41,39 @@ class Tally:
             self.sums[name] = self.sums.get(name, 0) + sums.reshape(*self.shape, -1)
 
     def scores(self) -> Scores:
-        """Means over steps, with the same scores for each step, sensor and regime."""
-        everything = slice(None)
-        scores = self._slice(everything, everything)
-        scores["per_regime"] = {
-            regime: self._slice(everything, slice(index, index + 1))
-            for index, regime in enumerate(REGIMES)
-            if self.sums["mae"][:, :, index, 1].any()
-        }
-        scores["per_sensor"] = {
-            sensor: self._slice(slice(index, index + 1), everything, per_step=False)
-            for index, sensor in enumerate(self.sensors)
-        }
+        """Means over steps, with the same scores for each step, regime, period and sensor."""
+        scores = _scores(self._over(1, 2, 3))
+        for name, axis, labels in (
+            ("regime", 2, REGIMES),
+            ("period", 3, PERIODS),
+            ("sensor", 1, self.sensors),
+        ):
+            sums = self._over(*{1, 2, 3} - {axis})
+            scores[f"per_{name}"] = {
+                label: _scores({key: x[:, index] for key, x in sums.items()}, name != "sensor")
+                for index, label in enumerate(labels)
+                if name == "sensor" or sums["mae"][:, index, 1].any()
+            }
         if "pit" in self.sums:
-            scores["calibration_curve"] = _curve(self.sums["pit"].sum(axis=(0, 1, 2))).tolist()
+            scores["calibration_curve"] = _curve(self._over(0, 1, 2, 3)["pit"]).tolist()
         return scores
 
-    def _slice(self, sensors: slice, regimes: slice, per_step: bool = True) -> Scores:
-        sums = {name: x[:, sensors, regimes].sum(axis=(1, 2)) for name, x in self.sums.items()}
-        by_step = _by_step(sums)
-        scores: Scores = {name: _plain(observed_mean(values)) for name, values in by_step.items()}
-        scores["rmse_pooled"] = _plain(np.sqrt(ratio(*sums["squared_error"].sum(axis=0))))
-        scores["points"] = int(sums["mae"][:, 1].sum())
-        if per_step:
-            scores["per_step"] = {
-                str(step + 1): {name: _plain(values[step]) for name, values in by_step.items()}
-                | {"points": int(count)}
-                for step, count in enumerate(sums["mae"][:, 1])
-            }
-        return scores
+    def _over(self, *axes: int) -> dict[str, Array]:
+        return {name: sums.sum(axis=axes) for name, sums in self.sums.items()}
+
+
+def _scores(sums: Mapping[str, Array], per_step: bool = True) -> Scores:
+    by_step = _by_step(sums)
+    scores: Scores = {name: _plain(observed_mean(values)) for name, values in by_step.items()}
+    scores["rmse_pooled"] = _plain(np.sqrt(ratio(*sums["squared_error"].sum(axis=0))))
+    scores["points"] = int(sums["mae"][:, 1].sum())
+    if per_step:
+        scores["per_step"] = {
+            str(step + 1): {name: _plain(values[step]) for name, values in by_step.items()}
+            | {"points": int(count)}
+            for step, count in enumerate(sums["mae"][:, 1])
+        }
+    return scores
 
 
 def _by_step(sums: Mapping[str, Array]) -> dict[str, Array]:

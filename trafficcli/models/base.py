@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -31,6 +31,8 @@ class Forecaster(Settings, ABC):
     """
 
     name: str = "model"
+    # Whether another seed gives another fit.
+    uses_seed: ClassVar[bool] = True
 
     _layout: Layout | None = PrivateAttr(None)
     _weights: Weights = PrivateAttr(default_factory=dict)

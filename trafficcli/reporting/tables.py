@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from trafficcli.evaluation.tally import Scores
-from trafficcli.exhibits import Table
+from trafficcli.exhibits import Table, with_unit
 
 LABELS = {
     "mae": "MAE",
@@ -17,15 +17,23 @@ LABELS = {
     "crps": "CRPS",
     "nll": "NLL",
     "ece": "ECE",
+    "rmse_by_sensor": "RMSE by sensor",
     "points": "Points",
 }
+IN_UNITS = ("mae", "rmse", "mpiw", "mpiw_captured", "interval_score", "crps")
 BRIEF = ("mae", "rmse", "picp", "mpiw", "interval_score")
 
 
+def score_label(name: str, unit: str = "") -> str:
+    plain = name.removeprefix("raw_")
+    label = f"Raw {LABELS[plain].replace('Cov', 'cov')}" if plain != name else LABELS[plain]
+    return with_unit(label, unit if plain in IN_UNITS else "")
+
+
 def format_score(name: str, value: float | None) -> str:
-    if value is None:
+    if value is None or value != value:
         return "-"
-    if name == "picp":
+    if name.endswith("picp"):
         return f"{value:.1%}"
     if name == "points" or abs(value) >= 1000:
         return f"{value:,.0f}"
@@ -65,11 +73,14 @@ def details(scores: Scores) -> list[Table]:
         regimes[f"{regime}, raw"] = scores["raw"]["per_regime"][regime]
         regimes[f"{regime}, last value"] = scores["last_value"]["per_regime"][regime]
     steps = {f"step {step}": within for step, within in scores["per_step"].items()}
+    periods = {name.replace("_", " "): within for name, within in scores["per_period"].items()}
+    peaks = "The peaks are 07:00-10:00 and 16:00-19:00 on working days."
     main = (*BRIEF, "crps", "points")
     congested = "Congested: the last speed before the forecast is under 60% of the free-flow speed."
     return [
         score_table("scores", "All scores", "Means over steps.", overall, tuple(LABELS)[:-1]),
         score_table("regimes", "By regime", congested, regimes, main),
+        score_table("periods", "By period", peaks, periods, main),
         score_table("steps", "By step", "After calibration.", steps, main),
         score_table("sensors", "By sensor", "Means over steps.", scores["per_sensor"], main),
     ]

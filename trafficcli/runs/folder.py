@@ -1,6 +1,7 @@
 """The run folder: the record of a run, of which MLflow is only a mirror."""
 
 import platform
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ import yaml
 from filelock import FileLock, Timeout
 
 from trafficcli import __version__
-from trafficcli.errors import UserError
+from trafficcli.data.layout import Layout
+from trafficcli.errors import Pruned, UserError
 from trafficcli.files import read_json, reading_saved, write_json, write_text
 
 FORMAT_VERSION = 1
@@ -40,7 +42,13 @@ class RunFolder:
                 "Choose another folder with output=DIR."
             ) from None
         started = datetime.now().astimezone().isoformat(timespec="seconds")
-        record = {"status": "running", "started": started, **record, "versions": _versions()}
+        record = {
+            "id": uuid.uuid4().hex,
+            "status": "running",
+            "started": started,
+            **record,
+            "versions": _versions(),
+        }
         write_json(folder.path / "run.json", {"format_version": FORMAT_VERSION, **record})
         return folder
 
@@ -73,6 +81,15 @@ class RunFolder:
         return self.path / "checkpoints"
 
     @property
+    def children(self) -> Path:
+        """The trials of a sweep, or the runs of a comparison."""
+        return self.path / "runs"
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.model_validate(read_json(self.model / "model.json")["layout"])
+
+    @property
     def forecasts(self) -> Path:
         return self.path / "forecasts.parquet"
 
@@ -100,7 +117,7 @@ class RunFolder:
         if (status := self.record["status"]) != "finished":
             raise UserError(
                 f"The run in {self.path} is not finished (status: {status}). "
-                f"Go on with it by `traffic train resume={self.path}`."
+                f"Go on with it by `traffic {self.record['command']} resume={self.path}`."
             )
         return self
 
@@ -118,6 +135,9 @@ class RunFolder:
             self.update(status="finished")
         except KeyboardInterrupt:
             self.update(status="interrupted")
+            raise
+        except Pruned:
+            self.update(status="pruned")
             raise
         except Exception as error:
             self.update(status="failed", error=str(error) or type(error).__name__)

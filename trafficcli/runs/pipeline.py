@@ -22,8 +22,8 @@ from trafficcli.reporting import tables
 from trafficcli.reporting.data_summary import label, run_facts
 from trafficcli.runs.folder import RunFolder, to_yaml
 from trafficcli.runs.serving import describe_for_mlflow
-from trafficcli.runs.spec import Spec
-from trafficcli.runs.tracking import Tracker
+from trafficcli.runs.spec import Config, Spec
+from trafficcli.runs.tracking import Tracker, tracked
 from trafficcli.runs.trained import TrainedModel
 from trafficcli.training.settings import FitOptions
 
@@ -42,8 +42,9 @@ class Run:
                 scorable_origins(self.panel, self.spec.task, period, name)
 
     @classmethod
-    def load(cls, spec: Spec) -> Self:
-        panel = spec.dataset.load()
+    def load(cls, spec: Spec, panel: Panel | None = None) -> Self:
+        """panel: what the spec's data set loads, where that is at hand."""
+        panel = panel or spec.dataset.load()
         task = {**spec.task.model_dump(), "target": panel.resolve_target(spec.task.target)}
         spec = replace(spec, task=Task(**task), config={**spec.config, "task": task})
         return cls(spec, *spec.dataset.prepare(panel, spec.task.target))
@@ -52,28 +53,32 @@ class Run:
     def facts(self) -> dict[str, str]:
         return run_facts(self.spec.dataset.name, self.panel, self.spec.task, self.periods)
 
-    def create_folder(self, output: Path | None, command: str = "train", **more: Any) -> RunFolder:
+    def create_folder(
+        self, output: Path | None, command: str = "train", config: Config | None = None, **more: Any
+    ) -> RunFolder:
         spec, times = self.spec, self.panel.times
-        return RunFolder.create(
-            output,
-            f"{spec.model.name}-{spec.dataset.name}",
-            spec.config,
-            command=command,
-            model=spec.model.name,
-            dataset=spec.dataset.name,
-            simulated=self.panel.simulated,
-            seed=spec.seed,
-            data_hash=self.panel.fingerprint(),
-            periods={
-                name: [str(times[rows[0]]), str(times[rows[-1]])]
-                for name, rows in vars(self.periods).items()
-                if rows
-            },
-            mlflow_run_id=None,
+        periods = {name: rows for name, rows in vars(self.periods).items() if rows}
+        record = {
+            "command": command,
+            "model": spec.model.name,
+            "dataset": spec.dataset.name,
+            "simulated": self.panel.simulated,
+            "seed": spec.seed,
+            "data_hash": self.panel.fingerprint(),
+            "periods": {name: [str(times[r[0]]), str(times[r[-1]])] for name, r in periods.items()},
+            "mlflow_run_id": None,
             **more,
-        )
+        }
+        kind = "" if command == "train" else f"{command}-"
+        name = f"{kind}{record['model']}-{spec.dataset.name}"
+        return RunFolder.create(output, name, config or spec.config, **record)
 
-    def train(self, folder: RunFolder, progress: bool = False) -> None:
+    def train(
+        self,
+        folder: RunFolder,
+        progress: bool = False,
+        watch: Callable[[int, Mapping[str, float]], None] | None = None,
+    ) -> None:
         """Fit, calibrate and score. In a folder with checkpoints, go on from them."""
         spec = self.spec
         if folder.record["data_hash"] != self.panel.fingerprint():
@@ -81,10 +86,12 @@ class Run:
                 f"The data has changed since the run in {folder.path} began. "
                 "Restore it, or start a new run."
             )
-        with self._tracked(folder) as tracker:
+        with tracked(folder, self.spec.mlflow) as tracker:
 
             def on_epoch(epoch: int, metrics: Mapping[str, float]) -> None:
                 tracker.log_metrics(metrics, epoch)
+                if watch:
+                    watch(epoch, metrics)
 
             options = FitOptions(spec.training, spec.seed, folder.checkpoints, progress, on_epoch)
             data = FitData.before_test(self.panel, spec.task, self.periods)
@@ -94,23 +101,17 @@ class Run:
             self._score(predictor, folder, tracker)
 
     def evaluate(self, predictor: Predictor, folder: RunFolder) -> None:
-        with self._tracked(folder) as tracker:
+        with tracked(folder, self.spec.mlflow) as tracker:
             self._score(predictor, folder, tracker)
-
-    @contextmanager
-    def _tracked(self, folder: RunFolder) -> Iterator[Tracker]:
-        # The tracker ends last, so that it uploads the final status.
-        with ExitStack() as ending, folder.working():
-            tracker = Tracker(folder, self.spec.mlflow)
-            ending.enter_context(tracker.running())
-            yield tracker
 
     def _score(self, predictor: Predictor, folder: RunFolder, tracker: Tracker) -> None:
         TrainedModel.of(predictor, self.spec.dataset).save(folder.model)
         describe_for_mlflow(folder.model)
         metrics = {}
         if self.periods.validation:
-            metrics["validation"] = assess(predictor, self.panel, self.periods.validation).scores
+            metrics["validation"] = assess(
+                predictor, self.panel, self.periods.validation, forecast=predictor.held_out
+            ).scores
         with _parquet_writer(folder.forecasts) as append:
             test = assess(predictor, self.panel, self.periods.test, append)
         metrics["test"] = test.scores

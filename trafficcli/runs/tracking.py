@@ -30,7 +30,8 @@ ENVIRONMENT = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
 }
 # Too large or too volatile to copy: the forecast table can take hundreds of megabytes.
-NOT_MIRRORED = {"forecasts.parquet", "runs"}
+NOT_MIRRORED = {"forecasts.parquet", "runs", "jobs"}
+STATUSES = {"finished": "FINISHED", "interrupted": "KILLED", "pruned": "KILLED"}
 UNLOGGED_SCORES = {"per_step", "per_sensor", "calibration_curve"}
 
 
@@ -59,13 +60,13 @@ def prepare_environment() -> None:
 class Tracker:
     """The MLflow run of one folder. After a first failure it does nothing more."""
 
-    def __init__(self, folder: RunFolder, settings: Tracking, parent: str | None = None) -> None:
+    def __init__(self, folder: RunFolder, settings: Tracking) -> None:
         self.folder, self.uri = folder, tracking_uri()
         self.client: MlflowClient | None = None
         self.run_id: str | None = None
         if settings.enabled:
             with self._guard():
-                self._start(settings.experiment, parent)
+                self._start(settings.experiment)
 
     def log_metrics(self, metrics: Mapping[str, Any], step: int = 0) -> None:
         self._log_points([(name, value, step) for name, value in metrics.items()])
@@ -74,39 +75,34 @@ class Tracker:
         """Scores as `test/mae`, `test/raw/picp`; those by step as the curve `test/per_step/mae`."""
         self._log_points(list(_score_points(scores)))
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        """Upload the folder and close the MLflow run when the block ends, however it does."""
-        status = "FAILED"
-        try:
-            yield
-            status = "FINISHED"
-        except KeyboardInterrupt:
-            status = "KILLED"
-            raise
-        finally:
-            if self.client and self.run_id:
-                with self._guard():
-                    self._upload(self.client, self.run_id)
-                    self.client.set_terminated(self.run_id, status)
+    def end(self, status: str) -> None:
+        """Upload the folder and close the MLflow run."""
+        if self.client and self.run_id:
+            with self._guard():
+                self._upload(self.client, self.run_id)
+                self.client.set_terminated(self.run_id, status)
 
-    def _start(self, experiment: str, parent: str | None) -> None:
+    def _start(self, experiment: str) -> None:
         client, experiment_id = _connect(self.uri, experiment)
         from mlflow.entities import Param
 
+        # Found by the folder's own id, as a kill may have come before the run's id was saved.
         record = self.folder.record
-        run_id = record.get("mlflow_run_id")
-        known = f"attributes.run_id = '{run_id}'"
-        if run_id and str(run_id).isalnum() and client.search_runs([experiment_id], known):
+        folder_id = re.sub(r"\W", "", record["id"])
+        if found := client.search_runs([experiment_id], f"tags.folder_id = '{folder_id}'"):
+            run_id = found[0].info.run_id
             client.update_run(run_id, status="RUNNING")
         else:
-            tags = {"command": record["command"], "simulated": str(record["simulated"])}
-            tags["folder"] = str(self.folder.path.resolve())
-            if parent:
+            path = self.folder.path.resolve()
+            tags = {"folder": str(path), "folder_id": folder_id, "command": record["command"]}
+            tags["simulated"] = str(record["simulated"])
+            if parent := record.get("mlflow_parent"):
                 tags["mlflow.parentRunId"] = parent
-            name = self.folder.path.resolve().name
-            run_id = client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
-            self.folder.update(mlflow_run_id=run_id)
+            labels = " ".join(f"{key}={value}" for key, value in record.get("labels", {}).items())
+            run_id = client.create_run(
+                experiment_id, tags=tags, run_name=labels or path.name
+            ).info.run_id
+        self.folder.update(mlflow_run_id=run_id)
         # A parameter cannot be changed, and a resumed run may have more epochs.
         logged = client.get_run(run_id).data.params
         params = {
@@ -146,6 +142,24 @@ class Tracker:
                 without_credentials(self.uri),
                 without_credentials(cause),
             )
+
+
+@contextmanager
+def tracked(folder: RunFolder, settings: Tracking) -> Iterator[Tracker]:
+    """Work in a folder, with the way it ends recorded there first and then in MLflow."""
+    tracker = None
+    try:
+        with folder.working():
+            yield (tracker := Tracker(folder, settings))
+    except KeyboardInterrupt:
+        if "mlflow_parent" not in folder.record:
+            log.info(
+                "Go on later with: traffic %s resume=%s", folder.record["command"], folder.path
+            )
+        raise
+    finally:
+        if tracker:
+            tracker.end(STATUSES.get(folder.record["status"], "FAILED"))
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -208,7 +222,7 @@ def _score_points(scores: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
             (f"{prefix}per_step/{name}", value, int(step)) for name, value in within.items()
         )
     for name, value in scores.items():
-        if name == "per_regime":
+        if name in ("per_regime", "per_period"):
             for regime, within in value.items():
                 yield from _score_points({**within, "per_step": {}}, f"{prefix}{regime}/")
         elif name not in UNLOGGED_SCORES:

@@ -36,7 +36,7 @@ class TrainingState:
     def restore(self, path: Path) -> None:
         with reading_saved(path), safe_open(path, "pt") as file:
             groups: dict[str, dict[str, Tensor]] = {}
-            for key in file.keys():
+            for key in file.keys():  # noqa: SIM118 - not a dict
                 group, _, name = key.partition("/")
                 groups.setdefault(group, {})[name] = file.get_tensor(key).clone()
             for name, module in self._modules().items():

@@ -63,10 +63,7 @@ def find(location: str) -> list[Path]:
     if path.is_dir():
         found = [p for p in path.rglob("*") if not _hidden(p.relative_to(path).parts)]
     else:
-        # Brackets are likelier to be part of a name than a character class.
-        patterns = (str(path).replace("[", "[[]"), str(path))
-        matches = (glob.glob(pattern, recursive=True) for pattern in patterns)
-        found = [Path(match) for match in next(filter(None, matches), [])]
+        found = expand(location)
     files = sorted(file for file in found if file.is_file())
     if not files:
         raise UserError(
@@ -75,6 +72,14 @@ def find(location: str) -> list[Path]:
     if len(files) > MOST_FILES:
         raise UserError(f"{location} has over {MOST_FILES:,} files. Choose fewer with a glob.")
     return files
+
+
+def expand(pattern: str) -> list[Path]:
+    """The matches of a glob, in which brackets are likelier to be part of a name than a class."""
+    pattern = str(Path(pattern).expanduser())
+    readings = (pattern.replace("[", "[[]"), pattern)
+    matches = (glob.glob(reading, recursive=True) for reading in readings)  # noqa: PTH207
+    return sorted(map(Path, next(filter(None, matches), [])))
 
 
 def unpack(path: Path) -> Iterator[Source]:

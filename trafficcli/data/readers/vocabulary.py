@@ -19,12 +19,13 @@ MEASURES = {
     "rain": r"rain(fall)?|precip(itation)?|regen|neerslag|niederschlag|pluie|lluvia",
 }
 # Words that leave a measure what it is, unlike "profile", "limit" or "lane 2".
-NEUTRAL = set(
+_NEUTRAL = (
     "avg average mean total all value traffic vehicle vehicles veh carriageway fused measured "
     "observed gem gemiddelde moyenne mittlere mittel media gesamt taux d de horaire hourly per in "
     "h hr hour 1 5 15 min mins minute minutes s sec secs seconds km kmh kph mph m mm pct percent "
-    "vph kfz fahrzeuge".split()
+    "vph kfz fahrzeuge"
 )
+NEUTRAL = set(_NEUTRAL.split())
 NEVER_A_MEASURE = r"limit|profile|reference|historic(al)?|free|quality|flag|error|id|unit|std"
 IDENTITIES = {
     "lane": r"lane( (id|no|nr|number|index))?|rijstrook( rijbaan)?|voie|(fahr)?spur|fahrstreifen",

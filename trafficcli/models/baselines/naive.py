@@ -17,6 +17,8 @@ from trafficcli.training.settings import FitOptions
 class EmpiricalIntervals(Forecaster):
     """A rule for the point forecast, plus the quantiles of its errors by step and sensor."""
 
+    uses_seed = False
+
     @abstractmethod
     def guess(self, panel: Panel, origins: Array, profile: Profile) -> Array:
         """The point forecast: [origin, step, sensor]."""

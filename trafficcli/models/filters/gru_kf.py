@@ -19,7 +19,7 @@ from trafficcli.models.base import Weights
 from trafficcli.models.filters.aided_filter import AidedFilter, CholeskyDecoder, filter_loss
 from trafficcli.models.filters.state_space import StateSpace
 from trafficcli.models.filters.trackers import Direct, FilterFlow, Sizes
-from trafficcli.models.neural import NeuralForecaster
+from trafficcli.models.networks.base import NeuralForecaster
 from trafficcli.settings import PositiveShare, Rate
 from trafficcli.training.device import to_tensors
 from trafficcli.training.loop import Examples, Objective

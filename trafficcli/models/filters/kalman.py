@@ -18,6 +18,7 @@ from trafficcli.training.settings import FitOptions
 class KalmanFilter(StateSpace):
     """Eqs. 6–8 with Q and R from the training data, adapted over `window` steps if that is set."""
 
+    uses_seed = False
     name: str = "kf"
     window: NonNegativeInt = 0
 

@@ -1,0 +1,18 @@
+# @package _global_
+# An LSTM over each sensor's recent past and its neighbours'.
+model:
+  _target_: trafficcli.models.baselines.sequence.SequenceModel
+  encoder: lstm
+  head: quantile
+  hidden: 48
+  dropout: 0.1
+  neighbours: true  # also read sensors up and down the road
+  other_variables: true  # also read flow, rain and so on
+training:
+  epochs: 30
+  batch_size: 256
+  batches_per_epoch: 300
+  patience: 6
+  halve_rate_after: 2
+  learning_rate: 3.0e-3
+  weight_average: 0.99

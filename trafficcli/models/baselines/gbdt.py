@@ -1,0 +1,169 @@
+"""Gradient-boosted trees: the LightGBM script that a practitioner would write."""
+
+import zlib
+from functools import cached_property
+
+import lightgbm
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from tqdm import tqdm
+
+from trafficcli.arrays import Array, batches, fill
+from trafficcli.data.graph import correlations
+from trafficcli.data.panel import Panel
+from trafficcli.data.profile import Profile, day_fraction, weekday
+from trafficcli.data.splits import FitData
+from trafficcli.distributions import Forecast
+from trafficcli.distributions.quantiles import two_piece_normal
+from trafficcli.errors import UserError
+from trafficcli.models.base import Forecaster, Weights
+from trafficcli.models.features import held_out_profile
+from trafficcli.training.settings import FitOptions
+
+OUTPUTS = ("lower", "median", "upper", "mean")
+ROWS_PER_BATCH = 200_000
+# What `training.batches_per_epoch` stands for in trees, so that training=smoke is quick here too.
+ROWS_PER_CAPPED_BATCH = 1000
+
+
+class BoostedTrees(Forecaster):
+    """One model for each step and output, for all sensors, of the change from the last value."""
+
+    name: str = "gbdt"
+    trees: PositiveInt = 300
+    leaves: int = Field(63, ge=2)
+    learning_rate: PositiveFloat = 0.06
+    max_rows: PositiveInt = 400_000
+    neighbours: NonNegativeInt = 6
+    other_variables: bool = False
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        others = (*self.layout.variables, *self.layout.covariates) if self.other_variables else ()
+        return tuple(dict.fromkeys([self.task.target, *others]))
+
+    def learn(self, data: FitData, options: FitOptions) -> Weights:
+        panel, task = data.training_panel, data.task
+        labels = panel.labels(task.target)
+        strength = correlations(labels)
+        np.fill_diagonal(strength, -np.inf)
+        nearest = np.argsort(-strength, kind="stable")[:, : min(self.neighbours, len(strength) - 1)]
+        weights = {
+            "neighbours": nearest,
+            "profile": Profile.fit(panel.times.to_numpy(), labels, panel.interval).table,
+        }
+        self.adopt(self.layout, weights)
+
+        origins = task.origins(panel, data.train)
+        truth = task.outcomes(panel, origins, data.train)
+        cases = np.argwhere(~np.isnan(truth).all(axis=1))
+        cap = options.training.batches_per_epoch
+        rows, trees = (
+            (min(self.max_rows, cap * ROWS_PER_CAPPED_BATCH), min(self.trees, 5 * cap))
+            if cap
+            else (self.max_rows, self.trees)
+        )
+        origin, sensor = cases[
+            np.sort(np.random.default_rng(options.seed).permutation(len(cases))[:rows])
+        ].T
+        profile = held_out_profile(data)
+        shared, last = self._features(panel, origins[origin], sensor, profile)
+
+        for step in tqdm(task.steps, "Fitting trees", unit="step", disable=not options.progress):
+            change = truth[origin, step - 1, sensor] - last
+            features = self._for_step(shared, last, panel, origins[origin], sensor, step, profile)
+            known = ~np.isnan(change)
+            if not known.any():
+                raise UserError(
+                    f"No training reading is {step} steps after a full history. Lower task.horizon."
+                )
+            table = lightgbm.Dataset(features[known], change[known], params={"verbose": -1})
+            for output, level in zip(
+                OUTPUTS, (task.tails[0], 0.5, task.tails[1], None), strict=True
+            ):
+                text = lightgbm.train(
+                    self._parameters(level, options.seed), table, trees
+                ).model_to_string()
+                weights[f"trees.{step}.{output}"] = np.frombuffer(
+                    zlib.compress(text.encode()), np.uint8
+                )
+        return weights
+
+    def predict(self, panel: Panel, origins: Array) -> Forecast:
+        count = len(panel.sensors)
+        rows, sensors = origins.repeat(count), np.tile(np.arange(count), len(origins))
+        outputs = np.empty((len(OUTPUTS), len(rows), self.task.horizon), np.float32)
+        profile = Profile(self.weights["profile"])
+        for batch in batches(len(rows), ROWS_PER_BATCH):
+            shared, last = self._features(panel, rows[batch], sensors[batch], profile)
+            for step in self.task.steps:
+                features = self._for_step(
+                    shared, last, panel, rows[batch], sensors[batch], step, profile
+                )
+                for index, output in enumerate(OUTPUTS):
+                    outputs[index, batch, step - 1] = last + self._boosters[
+                        f"trees.{step}.{output}"
+                    ].predict(features)
+        *quantiles, mean = outputs.reshape(len(OUTPUTS), len(origins), count, -1).swapaxes(2, 3)
+        return Forecast(mean, two_piece_normal(np.sort(quantiles, axis=0), self.task.tails[0]))
+
+    @cached_property
+    def _boosters(self) -> dict[str, lightgbm.Booster]:
+        stored = {name: array for name, array in self.weights.items() if name.startswith("trees.")}
+        return {
+            name: lightgbm.Booster(model_str=zlib.decompress(array.tobytes()).decode())
+            for name, array in stored.items()
+        }
+
+    def _parameters(self, level: float | None, seed: int) -> dict[str, object]:
+        loss = {"objective": "quantile", "alpha": level} if level else {"objective": "l2"}
+        shape = {"num_leaves": self.leaves, "learning_rate": self.learning_rate}
+        return {
+            **loss,
+            **shape,
+            "seed": seed,
+            "deterministic": True,
+            "force_col_wise": True,
+            "verbose": -1,
+        }
+
+    def _features(
+        self, panel: Panel, origins: Array, sensors: Array, profile: Profile
+    ) -> tuple[Array, Array]:
+        """[row, feature] that all steps share, with gaps left as NaN; and the last values [row]."""
+        task, times = self.task, panel.times.to_numpy()[origins]
+        distinct, position = np.unique(origins, return_inverse=True)
+        history = panel.window(panel.readings(task.target), distinct, task.lags)
+        usual = profile.at(times, sensors)
+        last = fill(task.last_values(panel, distinct)[position, sensors], usual)
+        near = self.weights["neighbours"][sensors]
+        now, before = (
+            history[position[:, None], max(lag, -task.history), near] for lag in (-1, -2)
+        )
+        columns = [
+            last,
+            history[position, :-1, sensors] - last[:, None],
+            now - last[:, None],
+            now - before,
+        ]
+        columns += [day_fraction(times), weekday(times), usual - last, sensors]
+        for name in self.inputs[1:]:
+            series = panel.series(name)
+            recent = panel.window(series, distinct, np.array([0, -1]))[position, :, sensors]
+            columns += [recent[:, 0], recent[:, 0] - recent[:, 1]]
+        return np.column_stack(columns).astype(np.float32), last
+
+    def _for_step(
+        self,
+        shared: Array,
+        last: Array,
+        panel: Panel,
+        origins: Array,
+        sensors: Array,
+        step: int,
+        profile: Profile,
+    ) -> Array:
+        usual = profile.at(panel.clock(origins, np.array([0, step])), sensors[:, None])
+        return np.column_stack([shared, usual[:, 1] - last, usual[:, 1] - usual[:, 0]]).astype(
+            np.float32
+        )

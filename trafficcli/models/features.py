@@ -1,0 +1,127 @@
+"""What the learning models see of a panel: scaled windows of readings, neighbours and the clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from trafficcli.arrays import Array, carry_forward, fill, observed_mean
+from trafficcli.data.panel import Panel
+from trafficcli.data.profile import Profile, clock_features
+from trafficcli.data.splits import FitData
+from trafficcli.data.task import Task
+from trafficcli.models.base import Weights
+
+# Channels of the past that every model has, before those of other variables and neighbours.
+LEVEL, CHANGE, MISSING, UNUSUAL = range(4)
+
+
+def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
+    """The usual values, and a centre and scale for the target and each of `extras`; per sensor."""
+    panel, target = data.training_panel, data.task.target
+    labels = panel.labels(target)
+    series = np.stack([labels, *(panel.series(name) for name in extras)], axis=-1)
+    centre = observed_mean(series, axis=0, empty=observed_mean(series, axis=(0, 1), empty=0.0))
+    variance = observed_mean((series - centre) ** 2, axis=0, empty=0.0)
+    if target == "speed":
+        # A speed means the same everywhere, where flows and journey times depend on the road.
+        centre[:, 0], variance[:, 0] = (
+            centre[:, 0].mean(),
+            observed_mean((labels - centre[:, 0].mean()) ** 2),
+        )
+    scale = np.sqrt(np.maximum(variance, 0.01 * centre**2))
+    return {
+        "centre": centre,
+        "scale": np.where(scale > 0, scale, 1),
+        "profile": Profile.fit(panel.times.to_numpy(), labels, panel.interval).table,
+    }
+
+
+def held_out_profile(data: FitData) -> Profile:
+    panel = data.training_panel
+    return Profile.held_out(panel.times.to_numpy(), panel.labels(data.task.target), panel.interval)
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Cuts batches from a panel on demand, so that no window is ever stored.
+
+    series: [time, sensor, 1 + extra], scaled readings. neighbours: [sensor, k].
+    """
+
+    panel: Panel
+    task: Task
+    series: Array
+    profile: Profile
+    centre: Array
+    scale: Array
+    neighbours: Array
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        task: Task,
+        extras: Sequence[str],
+        weights: Weights,
+        profile: Profile | None = None,
+    ) -> Self:
+        series = np.stack([panel.series(name) for name in (task.target, *extras)], axis=-1)
+        scaled = ((series - weights["centre"]) / weights["scale"]).astype(np.float32)
+        centre, scale = weights["centre"][:, 0], weights["scale"][:, 0]
+        usual = ((profile or Profile(weights["profile"])).table - centre) / scale
+        neighbours = weights.get("neighbours", np.zeros((len(centre), 0), int))
+        return cls(
+            panel, task, scaled, Profile(usual.astype(np.float32)), centre, scale, neighbours
+        )
+
+    def cut(self, origins: Array, sensors: Array) -> dict[str, Array]:
+        """Inputs for `origins` [batch] at `sensors` [batch or 1, n], with gaps filled.
+
+        past: [batch, history, n, channel]. usual: [batch, step, n], the change to the usual value.
+        clock: [batch, feature]. anchor: [batch, n], the last value. sensor: [batch, n].
+        """
+        task, panel = self.task, self.panel
+        sensors = np.broadcast_to(sensors, (len(origins), sensors.shape[1]))
+        rows = (origins[:, None] + task.lags).clip(0)[:, :, None]
+        outside = ~panel.connected(origins, task.lags)
+        usual = self.profile.at(
+            panel.clock(origins, np.r_[task.lags, task.steps])[:, :, None], sensors[:, None]
+        )
+
+        own = self.series[rows, sensors[:, None]]
+        near = self.series[rows[..., None], self.neighbours[sensors][:, None], 0]
+        own[outside] = near[outside] = np.nan
+        missing = np.isnan(own[..., 0])
+        if np.isnan(own).any():
+            own = carry_forward(own, axis=1)
+        level = fill(own[..., 0], usual[:, : task.history])
+        anchor = level[:, -1]
+        main = [level, level - anchor[:, None], missing, level - usual[:, : task.history]]
+        past = [
+            np.stack(main, axis=-1),
+            np.nan_to_num(own[..., 1:]),
+            np.nan_to_num(near - level[..., None]),
+        ]
+        return {
+            "past": np.concatenate(past, axis=-1, dtype=np.float32),
+            "usual": usual[:, task.history :] - anchor[:, None],
+            "clock": clock_features(panel.times.to_numpy()[origins]),
+            "anchor": anchor,
+            "sensor": sensors,
+        }
+
+    def truth(self, origins: Array, sensors: Array, period: range) -> Array:
+        """Scaled labels [batch, step, n]; NaN outside `period`."""
+        rows = origins[:, None] + self.task.steps
+        counts = (
+            self.panel.connected(origins, self.task.steps)
+            & (rows >= period.start)
+            & (rows < period.stop)
+        )
+        labels = self.panel.labels(self.task.target)[
+            rows.clip(max=len(self.panel) - 1)[:, :, None], sensors[:, None]
+        ]
+        scaled = (labels - self.centre[sensors][:, None]) / self.scale[sensors][:, None]
+        return np.where(counts[:, :, None], scaled, np.nan)

@@ -1,0 +1,81 @@
+"""Small modules that several encoders share."""
+
+from collections.abc import Mapping
+
+import torch
+from torch import Tensor, nn
+
+from trafficcli.models.networks.windowed import CLOCK_FEATURES, Shape
+
+EMBEDDING = 16
+
+
+class Readout(nn.Module):
+    """From a summary of each sensor's past to its outputs at every step.
+
+    It also sees what is known of the future: the clock, the usual values, and which sensor it is.
+    """
+
+    def __init__(self, shape: Shape, features: int, hidden: int, dropout: float = 0.0) -> None:
+        super().__init__()
+        self.shape = shape
+        self.sensor = nn.Embedding(shape.sensors, EMBEDDING)
+        nn.init.normal_(self.sensor.weight, std=0.1)
+        self.layers = nn.Sequential(
+            nn.Linear(features + EMBEDDING + CLOCK_FEATURES + shape.horizon, hidden),
+            nn.SiLU(),
+            nn.Dropout(dropout),
+            nn.Linear(hidden, hidden),
+            nn.SiLU(),
+            near_zero(nn.Linear(hidden, shape.horizon * shape.outputs)),
+        )
+
+    def forward(self, summary: Tensor, batch: Mapping[str, Tensor]) -> Tensor:
+        """summary: [batch, n, feature]. Returns [batch, horizon, n, outputs]."""
+        clock = batch["clock"][:, None].expand(-1, summary.shape[1], -1)
+        known = [summary, self.sensor(batch["sensor"]), clock, batch["usual"].mT]
+        outputs = self.layers(torch.cat(known, dim=-1))
+        return outputs.unflatten(-1, (self.shape.horizon, -1)).transpose(1, 2)
+
+
+class CausalConvolutions(nn.Module):
+    """A temporal convolutional network: residual blocks whose dilation doubles (Bai et al., 2018).
+
+    Only the last step is wanted, so each block keeps every second step instead of dilating.
+    """
+
+    def __init__(self, channels: int, hidden: int, history: int) -> None:
+        super().__init__()
+        self.enter = nn.Linear(channels, hidden)
+        depth = max((history - 1).bit_length(), 1)
+        self.blocks = nn.ModuleList(
+            nn.Sequential(nn.Linear(2 * hidden, hidden), nn.SiLU(), nn.Linear(hidden, hidden))
+            for _ in range(depth)
+        )
+
+    def forward(self, series: Tensor) -> Tensor:
+        """[batch, time, channel] to [batch, hidden]."""
+        state = self.enter(series)
+        for block in self.blocks:
+            pairs = nn.functional.pad(state, (0, 0, state.shape[1] % 2, 0)).unflatten(1, (-1, 2))
+            state = pairs[:, :, 1] + block(pairs.flatten(2))
+        return state[:, -1]
+
+
+class LastState(nn.Module):
+    """A recurrent layer's output after the last step."""
+
+    def __init__(self, recurrent: nn.RNNBase) -> None:
+        super().__init__()
+        self.recurrent = recurrent
+
+    def forward(self, series: Tensor) -> Tensor:
+        return self.recurrent(series)[0][:, -1]
+
+
+def near_zero(layer: nn.Linear) -> nn.Linear:
+    """An output layer that starts at the last value."""
+    with torch.no_grad():
+        layer.weight.mul_(0.1)
+        layer.bias.zero_()
+    return layer

@@ -1,0 +1,131 @@
+"""A neural model as an encoder under a head, fed with windows of the recent past."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import ClassVar
+
+import numpy as np
+from pydantic import PositiveInt, field_validator
+from torch import Tensor, nn
+
+from trafficcli.arrays import Array
+from trafficcli.data.panel import Panel
+from trafficcli.data.profile import Profile
+from trafficcli.data.splits import FitData
+from trafficcli.distributions import Forecast
+from trafficcli.errors import suggest
+from trafficcli.models.base import Weights
+from trafficcli.models.features import Windows, fit_scales, held_out_profile
+from trafficcli.models.networks.base import NeuralForecaster
+from trafficcli.models.networks.heads import HEADS, Head
+from trafficcli.training.loop import Examples, Objective
+
+CLOCK_FEATURES = 11
+INFERENCE_POINTS = 4096
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The sizes of an encoder's inputs and of its output, [batch, horizon, n, outputs]."""
+
+    history: int
+    horizon: int
+    sensors: int
+    channels: int
+    outputs: int
+
+
+class WindowForecaster(NeuralForecaster[nn.Module]):
+    """With `per_sensor`, an example is one sensor at one origin; otherwise all sensors at once."""
+
+    per_sensor: ClassVar[bool] = True
+
+    head: str = "quantile"
+    hidden: PositiveInt = 48
+    other_variables: bool = True
+
+    @field_validator("head")
+    @classmethod
+    def _known_head(cls, name: str) -> str:
+        if name not in HEADS:
+            raise ValueError(f"there is no such head. {suggest(name, HEADS).rstrip('.')}")
+        return name
+
+    @abstractmethod
+    def build_encoder(self, shape: Shape) -> nn.Module:
+        """A module from a batch of `Windows.cut` to [batch, horizon, n, shape.outputs]."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        others = (*self.layout.variables, *self.layout.covariates) if self.other_variables else ()
+        return tuple(dict.fromkeys([self.task.target, *others]))
+
+    @cached_property
+    def output_head(self) -> Head:
+        return HEADS[self.head](
+            self.task, self.weights["centre"][:, 0], self.weights["scale"][:, 0]
+        )
+
+    def prepare(self, data: FitData) -> Weights:
+        return fit_scales(data, self.inputs[1:])
+
+    def build_network(self) -> nn.Module:
+        neighbours = self.weights["neighbours"].shape[1] if "neighbours" in self.weights else 0
+        sizes = self.task.history, self.task.horizon, len(self.layout.sensors)
+        return self.build_encoder(
+            Shape(*sizes, 3 + len(self.inputs) + neighbours, self.output_head.size)
+        )
+
+    def windows(self, panel: Panel, profile: Profile | None = None) -> Windows:
+        return Windows.of(panel, self.task, self.inputs[1:], self.weights, profile)
+
+    def objective(self, data: FitData) -> Objective[nn.Module]:
+        def examples(period: range, windows: Windows) -> Examples:
+            origins = self.task.origins(data.panel, period)
+            useful: Array = np.any(~np.isnan(self.task.outcomes(data.panel, origins, period)), 1)
+            ids = self._ids(origins)[useful.ravel() if self.per_sensor else useful.any(axis=1)]
+            return Examples(ids, partial(self.cut, windows, period=period))
+
+        return Objective(
+            self.loss,
+            examples(data.train, self.windows(data.panel, held_out_profile(data))),
+            examples(data.validation, self.windows(data.panel)),
+        )
+
+    def cut(self, windows: Windows, ids: Array, period: range | None = None) -> dict[str, Array]:
+        count = len(self.layout.sensors)
+        origins, sensors = (
+            (ids // count, ids[:, None] % count)
+            if self.per_sensor
+            else (ids, np.arange(count)[None])
+        )
+        batch = windows.cut(origins, sensors)
+        return (
+            batch if period is None else {**batch, "truth": windows.truth(origins, sensors, period)}
+        )
+
+    def parameters(self, network: nn.Module, batch: Mapping[str, Tensor]) -> Tensor:
+        return self.output_head.parameters(network(batch), batch["anchor"][:, None])
+
+    def loss(self, network: nn.Module, batch: Mapping[str, Tensor], epoch: int) -> Tensor:
+        return self.output_head.loss(self.parameters(network, batch), batch["truth"])
+
+    def predict(self, panel: Panel, origins: Array) -> Forecast:
+        def compute(batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
+            return {"parameters": self.parameters(self.network, batch)}
+
+        count = len(self.layout.sensors)
+        size = INFERENCE_POINTS // (1 if self.per_sensor else count)
+        cut = partial(self.cut, self.windows(panel))
+        parameters = self.infer(compute, cut, self._ids(origins), size)["parameters"]
+        if self.per_sensor:
+            parameters = parameters.reshape(len(origins), count, self.task.horizon, -1).swapaxes(
+                1, 2
+            )
+        return self.output_head.forecast(parameters)
+
+    def _ids(self, origins: Array) -> Array:
+        count = len(self.layout.sensors)
+        return (origins[:, None] * count + np.arange(count)).ravel() if self.per_sensor else origins
