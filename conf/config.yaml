@@ -17,6 +17,7 @@ task:
   history: 12  # steps in
   horizon: 6  # steps out
   level: 0.95  # of the intervals
+  min_truth: null  # score only truths of at least this
 
 dataset:
   split:  # where each begins: a date or time, or a fraction of the rows
@@ -68,7 +69,7 @@ sweep:
   prune: true
 
 # For `traffic compare`.
-models: []
+models: null  # a list of configs, each with any overrides; or a mapping from labels to those
 seeds: 3  # how many, or a list; a model without randomness runs once
 compare:
   groups: {}  # name: sensors to score apart

@@ -47,7 +47,7 @@ def panel_of(values, interval="5min", variable="speed", **more):
 @cache
 def daytime_corridor():
     """A week from 06:00 to 11:00: jams, outages and nightly skips, with the readings as truth."""
-    panel = simulate_corridor(detectors=3, days=8, seed=3)
+    panel = simulate_corridor(detectors=5, days=8, seed=0).select(["d2", "d3", "d4", "route"])
     return replace(panel.rows((panel.times.hour >= 6) & (panel.times.hour < 11)), truth=None)
 
 

@@ -57,12 +57,14 @@ def test_the_seasonal_level_makes_the_forecast_of_a_seasonal_arima():
 
 
 def test_exponential_smoothing_recovers_its_weight():
-    series = 500 + arma([], [0.3 - 1], 4000).cumsum()
+    series = 500 + arma([], [0.3 - 1], 20_000).cumsum()
     panel = panel_of(series[:, None])
-    model = ExponentialSmoothing(trend=False, season="none").fit(fit_data(panel, TASK))
+    model = ExponentialSmoothing(trend=False, season="none", max_rows=14_000).fit(
+        fit_data(panel, TASK)
+    )
     noise = model.weights["process_noise"][0]
     alpha = noise[1].sum() / noise.sum()
-    assert alpha == pytest.approx(0.3, abs=0.04)
+    assert alpha == pytest.approx(0.3, abs=0.025)
     expected = pd.Series(series).ewm(alpha=alpha, adjust=False).mean()[3500:3600]
     np.testing.assert_allclose(
         model.predict(panel, np.arange(3500, 3600)).mean[:, 1, 0], expected, atol=0.01

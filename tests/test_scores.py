@@ -60,6 +60,8 @@ def test_every_slice_can_be_recomputed_from_the_forecast_table(monkeypatch):
                 "mape": 100 * metrics.mean_absolute_percentage_error(rows.truth, rows["median"]),
                 "rmse": metrics.root_mean_squared_error(rows.truth, rows["mean"]),
                 "r2": metrics.r2_score(rows.truth, rows["mean"]),
+                "missed_share": ((rows["median"] / rows.truth - 1).abs() > 0.1).mean(),
+                "exact_share": ((rows["median"] / rows.truth - 1).abs() < 0.01).mean(),
                 "picp": covered.mean(),
                 "mpiw": width.mean(),
                 "mpiw_captured": (width * covered).mean(),
@@ -70,7 +72,7 @@ def test_every_slice_can_be_recomputed_from_the_forecast_table(monkeypatch):
         (result, table),
         (result["per_step"]["2"], table[table.step == 2]),
         (result["per_sensor"]["d2"], table[table.sensor == "d2"]),
-        (result["per_regime"]["free"], table[table.regime == "free"]),
+        (result["per_regime"]["congested"], table[table.regime == "congested"]),
     ]:
         expected = rows.groupby("step").apply(recompute, include_groups=False).mean().to_dict()
         assert {name: found[name] for name in expected} == pytest.approx(expected)
@@ -103,6 +105,13 @@ def test_calibration_restores_coverage_at_every_sensor_and_keeps_the_median():
     assert result["ece"] < 0.01
     assert result["nll"] == pytest.approx(stats.norm(0, [1, 4]).entropy().mean(), abs=0.03)
     assert (table["median"] == 100).all()
+
+
+def test_a_floor_leaves_small_truths_out():
+    panel = panel_of(np.random.default_rng(0).uniform(0, 100, (400, 2)))
+    _, everything = assessed(Persistence(), panel)
+    result, _ = assessed(Persistence(), panel, TASK.model_copy(update={"min_truth": 50}))
+    assert result["points"] == (everything.truth >= 50).sum() < len(everything)
 
 
 def test_a_sensor_without_test_readings_scores_none_not_zero():

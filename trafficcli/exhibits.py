@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import pandas as pd
+
 from trafficcli.arrays import Array
 
 Style = Literal["line", "marked", "points", "observed", "bars", "band", "reference"]
@@ -23,6 +25,7 @@ class Series:
     """One line or set of marks. A `band` runs from `y` up to `upper`.
 
     `observed` points and `reference` lines are black, so that they stand apart from forecasts.
+    shade: colours each point, from green at 0 to red at 1.
     """
 
     label: str
@@ -30,6 +33,7 @@ class Series:
     y: Array
     style: Style = "line"
     upper: Array | None = None
+    shade: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,7 @@ class Heatmaps(Exhibit):
     column_label: str
     value_label: str
     colours: Literal["signed", "magnitude", "high_is_good", "low_is_good"] = "magnitude"
+    limits: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +78,8 @@ class Table(Exhibit):
 def with_unit(label: str, unit: str) -> str:
     label = label.replace("_", " ")
     return f"{label} ({unit})" if unit else label
+
+
+def time_labels(times: pd.DatetimeIndex) -> list[str]:
+    one_day = times[0].date() == times[-1].date()
+    return list(times.strftime("%H:%M" if one_day else "%Y-%m-%d %H:%M"))

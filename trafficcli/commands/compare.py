@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 class _Lineup(Settings):
     """models: each a config's name, then any overrides; a mapping gives them labels."""
 
-    models: list[str] | dict[str, str]
+    models: list[str] | dict[str, str] | None
     seeds: PositiveInt | Annotated[list[NonNegativeInt], Field(min_length=1)]
     compare: CompareSettings
     mlflow: Tracking
@@ -114,7 +114,9 @@ def _configs(
     lineup: _Lineup, arguments: Arguments, shared: Arguments, first_seed: int
 ) -> dict[tuple[str, int], Config]:
     """By label and seed. A `model.key` on the command line goes to each model that has it."""
-    entries = lineup.models if isinstance(lineup.models, dict) else {e: e for e in lineup.models}
+    entries = (
+        lineup.models if isinstance(lineup.models, dict) else {e: e for e in lineup.models or []}
+    )
     seeds = (
         lineup.seeds
         if isinstance(lineup.seeds, list)

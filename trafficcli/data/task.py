@@ -22,6 +22,7 @@ class Task(Settings):
     history: Steps = 12
     horizon: Steps = 6
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    min_truth: float | None = None
 
     @property
     def lags(self) -> Array:
@@ -51,6 +52,11 @@ class Task(Settings):
         truth = panel.window(panel.labels(self.target), origins, self.steps)
         truth[~self._lands_in(panel, origins, period)] = np.nan
         return np.where(np.isnan(self.last_values(panel, origins))[:, None], np.nan, truth)
+
+    def scored(self, panel: Panel, origins: Array, period: range) -> Array:
+        """The `outcomes` that calibration and scores use: those of at least `min_truth`."""
+        truth = self.outcomes(panel, origins, period)
+        return truth if self.min_truth is None else np.where(truth >= self.min_truth, truth, np.nan)
 
     def last_values(self, panel: Panel, origins: Array, variable: str | None = None) -> Array:
         """The latest reading within each origin's history, or NaN: [origin, sensor]."""

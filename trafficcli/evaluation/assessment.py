@@ -19,6 +19,8 @@ from trafficcli.evaluation.tally import CURVE_LEVELS, Scores, Tally
 
 # MAPE leaves out truths below this share of the mean truth.
 NEAR_ZERO = 0.05
+# Bouyahia et al., section 5.2.
+MISSED_PERCENT, EXACT_PERCENT = 10, 1
 
 
 @dataclass
@@ -70,6 +72,11 @@ def scorable_origins(panel: Panel, task: Task, period: range, name: str) -> Arra
     """The period's origins, or an error if they give nothing to score."""
     origins = task.origins(panel, period)
     has_truth = ~np.isnan(panel.labels(task.target)[period]).all(axis=1)
+    if (
+        task.min_truth is not None
+        and not (panel.labels(task.target)[period] >= task.min_truth).any()
+    ):
+        raise UserError(f"No truth in the {name} period reaches task.min_truth. Lower it.")
     near_truth = origins[np.isin(origins + 1, np.array(period)[has_truth])]
     if np.isnan(task.last_values(panel, near_truth)).all():
         longest = np.bincount(panel.segments).max()
@@ -99,7 +106,7 @@ def assess(
     diagnostics = Diagnostics()
 
     for block in predictor.blocks(panel, origins, forecast):
-        outcomes = task.outcomes(panel, block.origins, period)
+        outcomes = task.scored(panel, block.origins, period)
         scored = ~np.isnan(outcomes)
         origin, step, sensor = np.nonzero(scored)
         peak = period_of(panel.clock(block.origins, task.steps))[origin, step]
@@ -123,9 +130,12 @@ def assess(
 
 def _point_scores(truth: Array, mean: Array, median: Array, near_zero: float) -> dict[str, Array]:
     """Absolute errors judge the median and squared errors the mean, which minimise them."""
+    percent = scores.percentage_error(truth, median, near_zero)
     return {
         "mae": np.abs(median - truth),
-        "mape": scores.percentage_error(truth, median, near_zero),
+        "mape": percent,
+        "missed_share": np.heaviside(percent - MISSED_PERCENT, 0),
+        "exact_share": np.heaviside(EXACT_PERCENT - percent, 0),
         "squared_error": (mean - truth) ** 2,
         "truth": truth,
         "truth_squared": truth**2,

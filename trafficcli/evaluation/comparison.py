@@ -145,7 +145,9 @@ def _slice_rows(points: _Points, losses: Mapping[str, Array]) -> list[dict]:
             total = points.sums(loss, points.sensor, chosen)
             row[score] = float(observed_mean(_average(score, total.sum(axis=0), count.sum(axis=0))))
             if score in ("mae", "rmse"):
-                row[f"{score}_by_sensor"] = float(observed_mean(_average(score, total, count)))
+                by_step = observed_mean(_average(score, total, count), axis=0)
+                row[f"{score}_by_sensor"] = float(observed_mean(by_step))
+                row |= {f"{score}_by_sensor_step_{k}": x for k, x in enumerate(by_step, 1)}
         rows.append(row)
     return rows
 

@@ -63,7 +63,7 @@ class Predictor:
         conformal = held_out = None
         if (calibration or Calibration()).enabled:
             origins = data.task.origins(data.panel, data.validation)
-            truth = data.task.outcomes(data.panel, origins, data.validation)
+            truth = data.task.scored(data.panel, origins, data.validation)
             held_out = _predict(model, data.panel, origins)
             conformal = Conformal.fit(held_out, truth, data.task)
         return cls(model, conformal, Regimes.fit(data), _limits(data), held_out)

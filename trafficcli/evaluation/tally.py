@@ -10,7 +10,18 @@ from trafficcli.evaluation.regimes import PERIODS, REGIMES
 
 PIT_BINS = 20
 CURVE_LEVELS = np.arange(1, PIT_BINS) / PIT_BINS
-PLAIN_MEANS = ("mae", "mape", "picp", "mpiw", "mpiw_captured", "interval_score", "crps", "nll")
+PLAIN_MEANS = (
+    "mae",
+    "mape",
+    "missed_share",
+    "exact_share",
+    "picp",
+    "mpiw",
+    "mpiw_captured",
+    "interval_score",
+    "crps",
+    "nll",
+)
 
 Scores = dict[str, Any]
 

@@ -1,7 +1,6 @@
 """A panel in a few words, and in a picture."""
 
 import numpy as np
-import pandas as pd
 
 from trafficcli.arrays import Array
 from trafficcli.data.health import dead_sensors, stuck_sensors
@@ -11,7 +10,7 @@ from trafficcli.data.splits import Periods
 from trafficcli.data.task import Task
 from trafficcli.data.units import duration
 from trafficcli.errors import abridge
-from trafficcli.exhibits import Heatmaps, with_unit
+from trafficcli.exhibits import Heatmaps, time_labels, with_unit
 
 PICTURE_COLUMNS = 1000
 
@@ -77,11 +76,6 @@ def time_space(panel: Panel, variable: str) -> Heatmaps:
         unit,
         "high_is_good" if variable == "speed" else "magnitude",
     )
-
-
-def time_labels(times: pd.DatetimeIndex) -> list[str]:
-    one_day = times[0].date() == times[-1].date()
-    return list(times.strftime("%H:%M" if one_day else "%Y-%m-%d %H:%M"))
 
 
 def _spread(values: Array) -> str:

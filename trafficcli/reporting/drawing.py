@@ -87,6 +87,11 @@ def _series(plot: mpl_axes.Axes, series: Series, colour: str) -> Any:
         case "bars":
             width = 0.9 * np.diff(x).min() if len(x) > 1 else 0.9
             return plot.bar(x, y, width=width, color=colour, alpha=0.6)
+        case "points" if series.shade is not None:
+            colours = COLOUR_MAPS["low_is_good"]
+            dots = plot.scatter(x, y, 9, series.shade, cmap=colours, vmin=0, vmax=1)
+            plot.figure.colorbar(dots, label=series.label)
+            return dots
         case "points" | "observed":
             return plot.plot(x, y, ".", color=colour, markersize=3 if len(x) > 100 else 8)[0]
         case "reference":
@@ -119,7 +124,7 @@ def _heatmaps(figure: Figure, maps: Heatmaps) -> None:
         grid = figure.subplots(1, count, sharey=True, squeeze=False)
 
     known = np.ma.masked_invalid(list(maps.matrices.values())).compressed()
-    low, high = (known.min(), known.max()) if known.size else (0, 1)
+    low, high = maps.limits or ((known.min(), known.max()) if known.size else (0, 1))
     if maps.colours == "signed":
         low, high = -max(-low, high), max(-low, high)
     colours = mpl.colormaps[COLOUR_MAPS[maps.colours]].with_extremes(bad=MISSING)

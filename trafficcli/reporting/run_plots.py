@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, chdtri
 
-from trafficcli.arrays import Array, observed_mean
+from trafficcli.arrays import Array
+from trafficcli.data.highlights import liveliest
 from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
 from trafficcli.data.units import duration
@@ -18,7 +19,6 @@ from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Series, with_uni
 from trafficcli.models.base import Forecaster, under
 from trafficcli.reporting.tables import LABELS
 
-BAND_STEPS = 288
 SOURCES = {ALEATORIC: "stochastic (aleatoric) only", EPISTEMIC: "model (epistemic) only"}
 
 
@@ -54,13 +54,8 @@ def band_series(rows: pd.DataFrame, level: float) -> list[Series]:
 def _band(layout: Layout, panel: Panel, origins: Array, forecasts: Path) -> Chart:
     """The liveliest stretch of the test period, at the two sensors that move most in it."""
     task = layout.task
-    labels = panel.labels(task.target)[origins + 1]
-    movement = np.nan_to_num(np.abs(labels - observed_mean(labels, axis=0)))
-    stretch = panel.segments[origins] * len(panel) + np.arange(len(origins)) // BAND_STEPS
-    stretches, index = np.unique(stretch, return_inverse=True)
-    shown = stretch == stretches[np.bincount(index, movement.sum(axis=1)).argmax()]
-    times = panel.times[origins[shown] + 1]
-    sensors = [panel.sensors[k] for k in np.argsort(-movement[shown].sum(axis=0))[:2]]
+    shown, ranked = liveliest(panel, task.target, origins + 1)
+    times, sensors = panel.times[shown], [panel.sensors[k] for k in ranked[:2]]
     table = pd.read_parquet(forecasts, filters=[("sensor", "in", sensors)])
 
     axes = []
@@ -68,7 +63,7 @@ def _band(layout: Layout, panel: Panel, origins: Array, forecasts: Path) -> Char
         for step in dict.fromkeys([1, task.horizon]):
             rows = table[(table["sensor"] == sensor) & (table["step"] == step)]
             rows = rows.set_index("time").reindex(times)
-            truth = panel.labels(task.target)[origins[shown] + 1, panel.sensors.index(sensor)]
+            truth = panel.labels(task.target)[shown, panel.sensors.index(sensor)]
             series = [
                 *band_series(rows, task.level),
                 Series("truth", times.to_numpy(), truth, "observed"),

@@ -36,7 +36,9 @@ class CompareSettings(Settings):
 def check_comparable(runs: Sequence[RunFolder]) -> None:
     def terms(run: RunFolder) -> dict[str, Any]:
         record, task = run.record, run.config["task"]
-        shared = {f"task.{key}": task[key] for key in ("target", "horizon", "level")}
+        shared = {
+            f"task.{key}": task.get(key) for key in ("target", "horizon", "level", "min_truth")
+        }
         return {"data": record["data_hash"][:12], "split": record["periods"], **shared}
 
     expected = terms(runs[0])
@@ -86,8 +88,8 @@ def write_comparison(
     if result.points_left_out:
         log.info("%d points that not every run has are left out.", result.points_left_out)
     else:
-        # These need whole distributions, so they come from the runs, and only for equal points.
-        for score in ("crps", "nll", "ece"):
+        # These come from the runs themselves, so they compare only on equal points.
+        for score in ("crps", "nll", "ece", "mape", "missed_share", "exact_share"):
             board[score] = mean_over_seeds(lambda run, score=score: tests[run.path].get(score))
     board["raw_picp"] = mean_over_seeds(lambda run: tests[run.path]["raw"]["picp"])
 

@@ -76,7 +76,8 @@ class TrainedModel:
 
         unit_given = "speed" in panel.units
         panel = bridge_gaps(layout.align(panel, self.predictor.model.inputs))
-        reported = np.flatnonzero(~np.isnan(panel.readings(layout.task.target)).all(axis=1))
+        main = panel.readings(self.predictor.model.inputs[0])
+        reported = np.flatnonzero(~np.isnan(main).all(axis=1))
         panel = panel.rows(slice(reported[-1] + 1 if len(reported) else None))
         covered = reader.covers(panel)
         if covered[-1]:
@@ -98,10 +99,11 @@ class TrainedModel:
                 task.history,
             )
         (block,) = self.predictor.blocks(panel, origin)
-        if (silent := np.isnan(block.last_value[0])).any():
+        main = self.predictor.model.inputs[0]
+        if (silent := np.isnan(task.last_values(panel, origin, main)[0])).any():
             log.warning(
                 "No recent %s from %s. Forecasts there rest on usual values and other sensors.",
-                task.target,
+                main,
                 abridge(np.array(panel.sensors)[silent]),
             )
         return self.predictor.table(panel, block)
