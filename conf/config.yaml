@@ -67,9 +67,22 @@ sweep:
   params: {}  # key: values, as on the command line
   trials: null  # of an Optuna search; null is the whole grid, or 20 where there is an interval
   prune: true
+  hops: null  # a swept key that is a receptive field, to report the wave speed it implies
 
 # For `traffic compare`.
 models: null  # a list of configs, each with any overrides; or a mapping from labels to those
 seeds: 3  # how many, or a list; a model without randomness runs once
 compare:
   groups: {}  # name: sensors to score apart
+
+# For `traffic predictability`.
+predictability:
+  subsets: [downstream, self, upstream, edge]  # the first is mapped; the rest get step 1 only
+  steps: null  # the first, middle and last of the horizon
+  lags: 4  # steps of history in a cone
+  max_inputs: 4  # the most telling readings of a cone
+  wave_speed: 20  # km/h, the cone's slope
+  window_minutes: 60  # times of day that share an estimate
+  max_samples: 2000
+  k: 4
+  p: null  # a seventh of the samples

@@ -18,6 +18,7 @@ def commands() -> list[list[str]]:
         ["forecast", "run=gru_kf", "data=tidy.csv", "save=next.csv"],
         ["sweep", "model=kf", "model.eta=1000,4000", "model.omega=0.99,1", *QUICK],
         ["compare", f"runs=[{','.join(choices('model'))}]"],
+        ["predictability", "dataset.days=10", "predictability.window_minutes=480", "runs=[kf]"],
         ["list"],
     ]
 

@@ -20,6 +20,7 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.simulation import simulate_corridor
 from trafficcli.data.splits import FitData, Split
 from trafficcli.data.task import Task
+from trafficcli.models.ensemble import Ensemble, build_model
 from trafficcli.runs.spec import Spec
 
 SMALL = ["training=smoke", "dataset.days=5", "dataset.detectors=2"]
@@ -83,3 +84,14 @@ def serving(words, port):
         with suppress(ProcessLookupError):
             os.killpg(server.pid, signal.SIGKILL)
         server.wait()
+
+
+def small_spec(name):
+    """A model's config with seconds of training, and at most two members."""
+    words = [f"model={name}", "training=smoke", "training.batch_size=4", "device=cpu"]
+    several = config_of(*words)["model"].get("members", 1) > 2
+    return spec_of(*words, *["model.members=2"] * several)
+
+
+def single(model):
+    return build_model(model.member) if isinstance(model, Ensemble) else model

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import trafficcli
-from tests.helpers import TASK, daytime_corridor, spec_of
+from tests.helpers import TASK, daytime_corridor, single, small_spec, spec_of
 from trafficcli.commands.config import choices
 from trafficcli.data.splits import FitData, Split
 from trafficcli.evaluation.predictor import Predictor
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.parametrize(
 
 
 def fit(name, panel):
-    spec = spec_of(f"model={name}", "training=smoke", "training.batch_size=4", "device=cpu")
+    spec = small_spec(name)
     data = FitData.before_test(panel, TASK, PERIODS)
     return Predictor.fit(spec.model, data, FitOptions(spec.training))
 
@@ -94,6 +94,7 @@ def test_constant_dead_and_patchy_sensors_get_finite_ordered_forecasts(name):
 
 def test_a_config_that_a_class_is_named_after_holds_its_defaults(name):
     spec = spec_of(f"model={name}")
-    default = type(spec.model)()
-    assert (spec.model.describe() == default.describe()) == (name == default.name)
+    model = single(spec.model)
+    default = type(model)()
+    assert (model.describe() == default.describe()) == (name == default.name)
     assert set(spec.config["training"]) == set(Training.model_fields)

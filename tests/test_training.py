@@ -5,7 +5,7 @@ from safetensors.torch import load_file
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from tests.helpers import TASK, daytime_corridor, fit_data, spec_of
+from tests.helpers import TASK, daytime_corridor, fit_data, single, small_spec, spec_of
 from trafficcli.commands.config import choices
 from trafficcli.errors import TrainingError
 from trafficcli.models.networks.base import NeuralForecaster
@@ -87,13 +87,13 @@ class DeviceAudit(TorchDispatchMode):
 
 
 def is_neural(name):
-    return isinstance(spec_of(f"model={name}").model, NeuralForecaster)
+    return isinstance(single(spec_of(f"model={name}").model), NeuralForecaster)
 
 
 @pytest.mark.parametrize("name", list(filter(is_neural, choices("model"))))
 def test_networks_stay_on_their_device_and_in_float32(name):
-    spec = spec_of(f"model={name}", "training=smoke", "training.batch_size=2", "device=cpu")
-    model, panel = spec.model, daytime_corridor()
+    spec = small_spec(name)
+    model, panel = single(spec.model), daytime_corridor()
     data = fit_data(panel)
     network, objective = model.fit(data, FitOptions(spec.training)).network, model.objective(data)
     batch = to_tensors(objective.train.cut(objective.train.ids[:2]), CPU)

@@ -3,6 +3,7 @@ defaults:
   - parts/state_space@_here_
   - _self_
 _target_: trafficcli.models.filters.gru_kf.GruKalmanFilter
+members: 1  # more make an ensemble
 wiring: filter  # four GRU cells wired like the filter, or one: direct
 lam: 1.0  # λ of the loss; below 1 it narrows the raw intervals
 dropout: 0.1  # p

@@ -1,13 +1,14 @@
 # @package _global_
 # An LSTM over each sensor's recent past and its neighbours'.
+defaults:
+  - parts/windowed@model
+  - _self_
 model:
   _target_: trafficcli.models.baselines.sequence.SequenceModel
   encoder: lstm
-  head: quantile
   hidden: 48
   dropout: 0.1
   neighbours: true  # also read sensors up and down the road
-  other_variables: true  # also read flow, rain and so on
 training:
   epochs: 30
   batch_size: 256

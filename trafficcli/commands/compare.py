@@ -5,17 +5,15 @@ import re
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 from tqdm import tqdm
 
-from trafficcli.commands.arguments import Arguments, key_of, unquote
+from trafficcli.commands.arguments import Arguments, key_of
 from trafficcli.commands.config import compose
 from trafficcli.commands.outcome import print_places
-from trafficcli.commands.parents import parallel_of, recall, remembered
-from trafficcli.data.readers.sources import expand
+from trafficcli.commands.parents import open_runs, parallel_of, recall, remembered
 from trafficcli.errors import TrainingError, UserError
 from trafficcli.reporting.terminal import print_facts, print_table
 from trafficcli.runs.children import Child, load_run
@@ -67,7 +65,7 @@ def run(words: Sequence[str]) -> None:
         print_facts(job.facts)
     else:
         arguments.allow_only(("compare", "mlflow"), "existing runs have fixed it.")
-        runs = _open_runs(arguments.options["runs"])
+        runs = open_runs(arguments.options["runs"])
         check_comparable(runs)
         about = {key: runs[0].record[key] for key in ("dataset", "simulated")}
         config = {"runs": [str(run.path) for run in runs], "compare": base["compare"]}
@@ -153,24 +151,3 @@ def _finished(children: Sequence[Child]) -> Contenders:
     if not contenders:
         raise TrainingError("Every run failed; the warnings above say why.")
     return contenders
-
-
-def _open_runs(listed: str) -> list[RunFolder]:
-    """Folders or globs, in brackets and with commas between. A parent stands for its children."""
-    runs: dict[Path, RunFolder] = {}
-    for item in re.findall(
-        r"""(?:'[^']*'|"[^"]*"|[^,])+""", listed.removeprefix("[").removesuffix("]")
-    ):
-        pattern = unquote(item.strip())
-        for path in expand(pattern) or [Path(pattern)]:
-            folder = RunFolder.open(path)
-            inside = [
-                RunFolder(record.parent) for record in sorted(folder.children.glob("*/run.json"))
-            ]
-            for run in [run for run in inside if run.record["status"] == "finished"] or [folder]:
-                if not run.require_finished().forecasts.exists():
-                    raise UserError(f"{run.path} holds no forecasts. Name runs of `traffic train`.")
-                runs[run.path.resolve()] = run
-    if not runs:
-        raise UserError("runs= names no folder. Write runs=[DIR,DIR].")
-    return list(runs.values())

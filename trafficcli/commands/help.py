@@ -79,6 +79,14 @@ COMMANDS = {
         traffic compare resume=outputs/my-comparison
         """,
     ),
+    "predictability": Command(
+        "predictability",
+        "Estimate the least error that any model could reach, by place and time",
+        """
+        traffic predictability dataset=amsterdam_corridor
+        traffic predictability dataset=m6 runs=[outputs/a,outputs/b] jobs=2
+        """,
+    ),
     "list": Command(
         "listing",
         "Show the models, data sets and runs",

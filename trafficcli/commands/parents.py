@@ -1,10 +1,13 @@
 """What `sweep` and `compare` share: a folder of child runs that can be resumed."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from trafficcli.commands.arguments import Arguments, key_of
+from trafficcli.commands.arguments import Arguments, key_of, unquote
+from trafficcli.data.readers.sources import expand
 from trafficcli.errors import UserError
 from trafficcli.runs.children import forget_data, load_run
 from trafficcli.runs.folder import RunFolder
@@ -84,3 +87,24 @@ def first_sound(configs: Sequence[Config]) -> Run:
         except UserError as error:
             errors.append(error)
     raise errors[0]
+
+
+def open_runs(listed: str) -> list[RunFolder]:
+    """Folders or globs, in brackets and with commas between. A parent stands for its children."""
+    runs: dict[Path, RunFolder] = {}
+    for item in re.findall(
+        r"""(?:'[^']*'|"[^"]*"|[^,])+""", listed.removeprefix("[").removesuffix("]")
+    ):
+        pattern = unquote(item.strip())
+        for path in expand(pattern) or [Path(pattern)]:
+            folder = RunFolder.open(path)
+            inside = [
+                RunFolder(record.parent) for record in sorted(folder.children.glob("*/run.json"))
+            ]
+            for run in [run for run in inside if run.record["status"] == "finished"] or [folder]:
+                if not run.require_finished().forecasts.exists():
+                    raise UserError(f"{run.path} holds no forecasts. Name runs of `traffic train`.")
+                runs[run.path.resolve()] = run
+    if not runs:
+        raise UserError("runs= names no folder. Write runs=[DIR,DIR].")
+    return list(runs.values())

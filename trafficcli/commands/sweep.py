@@ -61,8 +61,11 @@ def run(words: Sequence[str]) -> None:
     print_facts({"Sweep": " ".join(swept) or "one run", **job.facts})
     with tracked(folder, job.spec.mlflow) as tracker:
         trials = Sweep(folder, settings, space, config_of, job.spec.seed).run(parallel, tracker)
-        _report(folder, job, trials, list(space), settings.metric)
+        facts = _wave_speed(job, trials, settings)
+        _report(folder, job, trials, list(space), settings.metric, facts)
     print_table(trials_table(trials, list(space), settings.metric, most=10))
+    if facts:
+        print_facts(facts)
     print(f"Train the best with: traffic train config={folder.path / 'best.yaml'}")
     print_places(folder)
 
@@ -112,11 +115,29 @@ def _words(parameters: Parameters, swept: Sequence[str]) -> list[str]:
 
 
 def _report(
-    folder: RunFolder, job: Run, trials: pd.DataFrame, keys: list[str], metric: str
+    folder: RunFolder,
+    job: Run,
+    trials: pd.DataFrame,
+    keys: list[str],
+    metric: str,
+    more: dict[str, str],
 ) -> None:
     data = "several data sets" if "dataset" in keys else label(job.spec.dataset.name, job.panel)
     unit, level = job.panel.units.get(job.spec.task.target, ""), job.spec.task.level
     exhibits = [*sweep_plots(trials, keys, metric, unit, level), trials_table(trials, keys, metric)]
     title = f"Sweep of {', '.join(keys)} on {data}"
-    facts = {"Model": "several" if "model" in keys else job.spec.model.name, **job.facts}
+    facts = {"Model": "several" if "model" in keys else job.spec.model.name, **job.facts, **more}
     write_report(folder.path, title, facts, exhibits, to_yaml(folder.config), data)
+
+
+def _wave_speed(job: Run, trials: pd.DataFrame, settings: SweepSettings) -> dict[str, str]:
+    """The speed of a wave that crosses the best receptive field in one step (Li, eq. 2.12)."""
+    if settings.hops not in trials:
+        return {}
+    hops = trials[settings.hops][trials[settings.metric].idxmin()]
+    km = pd.Series(job.panel.edge_lengths()).median()
+    speed = hops * km / (job.panel.interval / pd.Timedelta("1h"))
+    found = (
+        f"{speed:.0f} km/h, with links of {km:.2g} km" if km > 0 else "unknown without link lengths"
+    )
+    return {"Wave speed": f"{settings.hops}={hops} is best, which implies {found}"}

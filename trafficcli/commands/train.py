@@ -7,10 +7,12 @@ from pathlib import Path
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.config import amend, compose
 from trafficcli.commands.outcome import print_outcome
+from trafficcli.commands.parents import parallel_of
 from trafficcli.errors import UserError
 from trafficcli.files import write_text
 from trafficcli.reporting.terminal import print_facts
 from trafficcli.runs.folder import RunFolder, to_yaml
+from trafficcli.runs.parallel import Parallel
 from trafficcli.runs.pipeline import Run
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.tracking import flatten
@@ -20,6 +22,8 @@ log = logging.getLogger(__name__)
 # These may change when a run is resumed; the rest would make it another run.
 RESUMABLE = (
     "device",
+    "jobs",
+    "launcher.",
     "report",
     "mlflow.",
     "training.epochs",
@@ -45,8 +49,8 @@ def run(words: Sequence[str]) -> None:
     arguments.refuse(
         ("sweep", "experiment", "models", "seeds"), "`traffic sweep` or `traffic compare` takes it."
     )
-    job = Run.load(Spec.of(config))
-    _train(job, job.create_folder(arguments.path("output")))
+    parallel, job = parallel_of(config), Run.load(Spec.of(config))
+    _train(job, job.create_folder(arguments.path("output")), parallel)
 
 
 def _resume(path: Path, arguments: Arguments) -> None:
@@ -55,7 +59,7 @@ def _resume(path: Path, arguments: Arguments) -> None:
         raise UserError(f"{path} was made by `traffic {command}`. Use that command.")
     if (output := arguments.path("output")) and output.resolve() != path.resolve():
         raise UserError("A resumed run stays in its folder. Leave out output=.")
-    saved = folder.config
+    saved = Parallel().model_dump() | folder.config
     config = amend(saved, arguments, arguments.overrides)
     before = flatten(saved)
     changed = [key for key, value in flatten(config).items() if before.get(key) != value]
@@ -70,12 +74,12 @@ def _resume(path: Path, arguments: Arguments) -> None:
         log.info("The run is already finished.")
         print_outcome(folder)
     else:
-        job = Run.load(Spec.of(config))
+        parallel, job = parallel_of(config), Run.load(Spec.of(config))
         write_text(folder.config_path, to_yaml(job.spec.config))
-        _train(job, folder)
+        _train(job, folder, parallel)
 
 
-def _train(job: Run, folder: RunFolder) -> None:
+def _train(job: Run, folder: RunFolder, parallel: Parallel) -> None:
     print_facts({"Model": job.spec.model.name, **job.facts})
-    job.train(folder, progress=True)
+    job.train(folder, progress=True, parallel=parallel)
     print_outcome(folder)

@@ -16,12 +16,14 @@ class Graph:
     """Weighted edges between sensor positions, directed with the traffic where that is known.
 
     source, target, weight: [edge]. basis: what the edges were made from, for the user.
+    length: [edge] in km, where it is known and the sensors have no positions to tell it.
     """
 
     source: Array
     target: Array
     weight: Array
     basis: str = "the road's layout"
+    length: Array | None = None
 
     @classmethod
     def from_edges(cls, edges: Sequence[tuple[int, int]], basis: str = basis) -> Self:
@@ -58,7 +60,7 @@ class Graph:
         )
 
     def reversed(self) -> Self:
-        return type(self)(self.target, self.source, self.weight, self.basis)
+        return type(self)(self.target, self.source, self.weight, self.basis, self.length)
 
     def walk(self, count: int, hops: Sequence[int]) -> Array:
         """Where the heaviest edges to new sensors lead from each of `count`: [sensor, hop].
@@ -77,24 +79,28 @@ class Graph:
     def among(self, kept: Sequence[int]) -> Self:
         """The graph on the `kept` sensors, renumbered; a road through dropped ones stays joined."""
         number = {old: new for new, old in enumerate(kept)}
-        onward: dict[int, list[tuple[int, float]]] = {}
-        for source, target, weight in zip(self.source, self.target, self.weight, strict=True):
-            onward.setdefault(int(source), []).append((int(target), float(weight)))
+        lengths = np.full(len(self.source), np.nan) if self.length is None else self.length
+        onward: dict[int, list[tuple[int, float, float]]] = {}
+        for source, *edge in zip(
+            self.source.tolist(), self.target.tolist(), self.weight, lengths, strict=True
+        ):
+            onward.setdefault(source, []).append((edge[0], edge[1], edge[2]))
 
-        edges, weights = [], []
+        edges = []
         for start in kept:
             seen, frontier = {start}, list(onward.get(start, []))
-            for node, weight in frontier:
+            for node, weight, km in frontier:
                 if node in seen:
                     continue
                 seen.add(node)
                 if node in number:
-                    edges.append((number[start], number[node]))
-                    weights.append(weight)
+                    edges.append((number[start], number[node], weight, km))
                 else:
-                    frontier.extend((far, weight * more) for far, more in onward.get(node, []))
-        graph = self.from_edges(edges)
-        return type(self)(graph.source, graph.target, np.array(weights), self.basis)
+                    frontier += [
+                        (far, weight * w, km + more) for far, w, more in onward.get(node, [])
+                    ]
+        source, target, weights, lengths = np.reshape(edges, (-1, 4)).T
+        return type(self)(source.astype(int), target.astype(int), weights, self.basis, lengths)
 
 
 def closeness(distances: Array) -> Array:

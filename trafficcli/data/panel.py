@@ -129,6 +129,13 @@ class Panel:
             positions=None if self.positions is None else self.positions[kept],
         )
 
+    def edge_lengths(self) -> Array:
+        """In km for each edge of the graph; NaN where unknown."""
+        graph = self.graph or Graph.from_edges([])
+        if self.positions is not None:
+            return np.abs(self.positions[graph.target] - self.positions[graph.source])
+        return np.full(len(graph.source), np.nan) if graph.length is None else graph.length
+
     def to_frame(self) -> pd.DataFrame:
         """The readings in long form: time, sensor, and a column for each variable and covariate."""
         count = len(self.sensors)

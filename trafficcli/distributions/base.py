@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
+import numpy as np
+from scipy.special import ndtr
+
 from trafficcli.arrays import Array
 
 
@@ -27,6 +30,30 @@ class Distribution(ABC):
     def crps(self, value: Array) -> Array:
         """The continuous ranked probability score, ∫ (F(x) − 1{x ≥ value})² dx."""
 
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and variance; by default from Gauss–Hermite quadrature of the quantiles."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+        values = np.stack([self.quantile(float(p)) for p in ndtr(nodes)], axis=-1)
+        mean = values @ weights / weights.sum()
+        return mean, np.square(values - mean[..., None]) @ weights / weights.sum()
+
+    def extent(self) -> tuple[Array, Array]:
+        """A range that holds all but a negligible part of the distribution."""
+        mean, variance = self.moments()
+        return mean - 8 * np.sqrt(variance), mean + 8 * np.sqrt(variance)
+
+    def masses(self, edges: Array) -> Array:
+        """The probability of each cell between `edges` [cell + 1, ...]."""
+        return np.diff([self.cdf(edge) for edge in edges], axis=0).clip(0)
+
     def __getitem__(self, index: slice | Array) -> Self:
         names = (field.name for field in fields(self) if field.name not in self.shared)
         return replace(self, **{name: getattr(self, name)[index] for name in names})
+
+
+class Smooth(Distribution):
+    """A distribution whose density is smooth, and far cheaper than its cdf."""
+
+    def masses(self, edges: Array) -> Array:
+        logs = self.log_density((edges[1:] + edges[:-1]) / 2)
+        return np.diff(edges, axis=0) * np.exp(np.maximum(logs - logs.max(axis=0), -30))

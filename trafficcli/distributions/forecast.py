@@ -9,6 +9,7 @@ from trafficcli.arrays import Array
 from trafficcli.distributions.base import Distribution
 
 ALEATORIC, EPISTEMIC = "aleatoric_variance", "epistemic_variance"
+ALEATORIC_ENTROPY, EPISTEMIC_ENTROPY = "aleatoric_entropy", "epistemic_entropy"
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,9 @@ class Gaussian(Distribution):
     def quantile(self, probability: float) -> Array:
         return self.location + self.scale * float(ndtri(probability))
 
+    def moments(self) -> tuple[Array, Array]:
+        return self.location, self.scale**2
+
     def cdf(self, value: Array) -> Array:
         return ndtr((value - self.location) / self.scale)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from trafficcli.arrays import Array, observed_mean
 from trafficcli.data.panel import Panel
 from trafficcli.data.task import Task
-from trafficcli.distributions import Forecast, Gaussian
+from trafficcli.distributions import Bounds, Forecast, Gaussian
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
 from trafficcli.evaluation import scores
@@ -147,12 +147,16 @@ def _forecast_scores(
 ) -> dict[str, Array]:
     mean, median, lower, upper = predictor.summarise(forecast).values()
     covered = scores.covered(truth, lower, upper)
-    return {
+    of_bounds = {
         **_point_scores(truth, mean, median, near_zero),
         "picp": covered.astype(float),
         "mpiw": upper - lower,
         "mpiw_captured": (upper - lower) * covered,
         "interval_score": scores.interval_score(truth, lower, upper, predictor.task.level),
+    }
+    if isinstance(forecast.distribution, Bounds):
+        return of_bounds
+    return of_bounds | {
         "crps": forecast.distribution.crps(truth),
         "nll": -forecast.distribution.log_density(truth),
         "pit": forecast.distribution.cdf(truth),

@@ -12,7 +12,7 @@ import numpy as np
 
 from trafficcli.arrays import Array
 from trafficcli.data.task import Task
-from trafficcli.distributions import Forecast, Quantiles
+from trafficcli.distributions import Bounds, Distribution, Forecast, Quantiles
 from trafficcli.distributions.quantiles import NARROWEST, error_quantiles, quantile_levels
 from trafficcli.settings import Settings
 
@@ -51,7 +51,12 @@ class Conformal:
     def apply(self, forecast: Forecast, task: Task) -> Forecast:
         below, above = _sides(forecast, task, float(self.least_side))
         sides = np.where(self.levels < 0.5, below[..., None], above[..., None])
-        distribution = Quantiles(self.levels, forecast.median, self.shapes[:, None] * sides)
+        distribution: Distribution = Quantiles(
+            self.levels, forecast.median, self.shapes[:, None] * sides
+        )
+        if isinstance(forecast.distribution, Bounds):
+            lower, upper = map(distribution.quantile, task.tails)
+            distribution = Bounds(task.tails[0], lower, forecast.median, upper)
         return replace(forecast, distribution=distribution)
 
 

@@ -15,16 +15,20 @@ from trafficcli.models.base import Weights
 
 # Channels of the past that every model has, before those of other variables and neighbours.
 LEVEL, CHANGE, MISSING, UNUSUAL = range(4)
+# Heads with a bounded range reach this far above the highest training value.
+HEADROOM = {"speed": 1.05}
 
 
 def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
-    """The usual values, and a centre and scale for the target and each of `extras`; per sensor."""
+    """The usual values, and for each sensor the centre and scale of the target and `extras`."""
     panel, target = data.training_panel, data.task.target
     labels = panel.labels(target)
     series = np.stack([labels, *(panel.series(name) for name in extras)], axis=-1)
     centre = observed_mean(series, axis=0, empty=observed_mean(series, axis=(0, 1), empty=0.0))
     variance = observed_mean((series - centre) ** 2, axis=0, empty=0.0)
+    highest = np.fmax(np.fmax.reduce(labels, axis=0), centre[:, 0])
     if target == "speed":
+        highest[:] = highest.max()
         # A speed means the same everywhere, where flows and journey times depend on the road.
         centre[:, 0], variance[:, 0] = (
             centre[:, 0].mean(),
@@ -34,6 +38,7 @@ def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
     return {
         "centre": centre,
         "scale": np.where(scale > 0, scale, 1),
+        "ceiling": np.maximum(highest * HEADROOM.get(target, 1.5), 1e-3),
         "profile": Profile.fit(panel.times.to_numpy(), labels, panel.interval).table,
     }
 
@@ -56,6 +61,7 @@ class Windows:
     profile: Profile
     centre: Array
     scale: Array
+    ceiling: Array
     neighbours: Array
 
     @classmethod
@@ -73,14 +79,21 @@ class Windows:
         usual = ((profile or Profile(weights["profile"])).table - centre) / scale
         neighbours = weights.get("neighbours", np.zeros((len(centre), 0), int))
         return cls(
-            panel, task, scaled, Profile(usual.astype(np.float32)), centre, scale, neighbours
+            panel,
+            task,
+            scaled,
+            Profile(usual.astype(np.float32)),
+            centre,
+            scale,
+            weights["ceiling"],
+            neighbours,
         )
 
     def cut(self, origins: Array, sensors: Array) -> dict[str, Array]:
         """Inputs for `origins` [batch] at `sensors` [batch or 1, n], with gaps filled.
 
         past: [batch, history, n, channel]. usual: [batch, step, n], the change to the usual value.
-        clock: [batch, feature]. anchor: [batch, n], the last value. sensor: [batch, n].
+        clock: [batch, feature]. Each [batch, n]: anchor, the last value; floor, ceiling; sensor.
         """
         task, panel = self.task, self.panel
         sensors = np.broadcast_to(sensors, (len(origins), sensors.shape[1]))
@@ -109,6 +122,8 @@ class Windows:
             "usual": usual[:, task.history :] - anchor[:, None],
             "clock": clock_features(panel.times.to_numpy()[origins]),
             "anchor": anchor,
+            "floor": (-self.centre / self.scale)[sensors],
+            "ceiling": ((self.ceiling - self.centre) / self.scale)[sensors],
             "sensor": sensors,
         }
 

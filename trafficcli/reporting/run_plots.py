@@ -18,6 +18,7 @@ from trafficcli.evaluation.tally import CURVE_LEVELS, Scores
 from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Series, with_unit
 from trafficcli.models.base import Forecaster, under
 from trafficcli.reporting.tables import LABELS
+from trafficcli.reporting.uncertainty_plots import time_space_forecast, uncertainty_plots
 
 SOURCES = {ALEATORIC: "stochastic (aleatoric) only", EPISTEMIC: "model (epistemic) only"}
 
@@ -33,7 +34,11 @@ def run_plots(
         yield _mahalanobis(test.diagnostics)
         if len(panel.sensors) > 1:
             yield _correlation(panel, test.diagnostics)
-    if history := under("history", model.weights):
+    if len(panel.sensors) > 3:
+        yield time_space_forecast(model.layout, panel, test.origins, forecasts)
+    yield from uncertainty_plots(model.layout, forecasts)
+    # An ensemble shows its first member's.
+    if history := under("history", model.weights) or under("0.history", model.weights):
         yield _losses(history)
     yield from model.explain(panel, test.origins)
 

@@ -1,7 +1,7 @@
 """The two kinds of run: train then score, and score again."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,6 +21,7 @@ from trafficcli.files import atomic, write_json
 from trafficcli.reporting import tables
 from trafficcli.reporting.data_summary import label, run_facts
 from trafficcli.runs.folder import RunFolder, to_yaml
+from trafficcli.runs.parallel import Parallel
 from trafficcli.runs.serving import describe_for_mlflow
 from trafficcli.runs.spec import Config, Spec
 from trafficcli.runs.tracking import Tracker, tracked
@@ -78,6 +79,7 @@ class Run:
         folder: RunFolder,
         progress: bool = False,
         watch: Callable[[int, Mapping[str, float]], None] | None = None,
+        parallel: Parallel | None = None,
     ) -> None:
         """Fit, calibrate and score. In a folder with checkpoints, go on from them."""
         spec = self.spec
@@ -90,10 +92,16 @@ class Run:
 
             def on_epoch(epoch: int, metrics: Mapping[str, float]) -> None:
                 tracker.log_metrics(metrics, epoch)
-                if watch:
+                if watch and "validation_loss" in metrics:
                     watch(epoch, metrics)
 
-            options = FitOptions(spec.training, spec.seed, folder.checkpoints, progress, on_epoch)
+            def run_all(tasks: Sequence[Callable[[], None]]) -> None:
+                for _, job in (parallel or Parallel()).run(tasks, folder.path / "jobs"):
+                    job.result()
+
+            options = FitOptions(
+                spec.training, spec.seed, folder.checkpoints, progress, on_epoch, run_all
+            )
             data = FitData.before_test(self.panel, spec.task, self.periods)
             start = time.perf_counter()
             predictor = Predictor.fit(spec.model, data, options, spec.calibration)

@@ -12,6 +12,7 @@ from trafficcli.data.task import Task
 from trafficcli.errors import UserError
 from trafficcli.evaluation.calibration import Calibration
 from trafficcli.models.base import Forecaster
+from trafficcli.models.ensemble import build_model
 from trafficcli.runs.tracking import Tracking
 from trafficcli.settings import Settings, build, parse
 from trafficcli.training.settings import Training
@@ -51,7 +52,7 @@ class Spec:
         own = {key: config[key] for key in _Sections.model_fields if key in config}
         sections = dict(parse(_Sections, own))
         sections["dataset"] = build(Dataset, own["dataset"], "dataset")  # type: ignore[type-abstract]
-        sections["model"] = build(Forecaster, own["model"], "model")  # type: ignore[type-abstract]
+        sections["model"] = build_model(own["model"])
         sections["model"].to(check_device(sections["device"]))
         return cls(own, **sections)
 

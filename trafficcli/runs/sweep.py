@@ -37,6 +37,7 @@ class SweepSettings(Settings):
     params: dict[str, Any] = Field(default_factory=dict)
     trials: PositiveInt | None = None
     prune: bool = True
+    hops: str | None = None
 
 
 @dataclass(frozen=True)

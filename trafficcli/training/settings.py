@@ -1,6 +1,6 @@
 """How a model is to be fitted, as opposed to what the model is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,12 +27,18 @@ def _ignore(epoch: int, metrics: Mapping[str, float]) -> None:
     pass
 
 
+def _in_turn(tasks: Sequence[Callable[[], None]]) -> None:
+    for task in tasks:
+        task()
+
+
 @dataclass(frozen=True)
 class FitOptions:
     """The circumstances of one fit.
 
     checkpoints: a folder for the state after each epoch; a fit continues from what it finds there.
     on_epoch: called with each epoch's number and metrics, once they are safely stored.
+    run_all: does independent tasks, such as fitting an ensemble's members, perhaps side by side.
     """
 
     training: Training = field(default_factory=Training)
@@ -40,3 +46,4 @@ class FitOptions:
     checkpoints: Path | None = None
     progress: bool = False
     on_epoch: Callable[[int, Mapping[str, float]], None] = _ignore
+    run_all: Callable[[Sequence[Callable[[], None]]], None] = _in_turn

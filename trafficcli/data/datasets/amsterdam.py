@@ -1,5 +1,7 @@
 """The Amsterdam ring of Li's thesis: NDW open data, gridded at TU Delft."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from trafficcli.data.datasets.base import PublicDataset
 from trafficcli.data.graph import Graph
 from trafficcli.data.panel import Panel
 
-LINKS = 193
+LINKS, LINK_KM = 193, 0.4
 ROAD_ENDS = {74, 110, 144, 192}
 JUNCTIONS = [(36, 75), (58, 145), (74, 0), (99, 111), (110, 48), (144, 155), (192, 0)]
 PERIODS = [("2018-01-01", "2018-12-31"), ("2019-03-01", "2019-05-31")]
@@ -31,6 +33,7 @@ class Amsterdam(PublicDataset):
         )
         clock = pd.timedelta_range("7h", periods=values.shape[1], freq=INTERVAL).to_numpy()
         along_roads = [(link, link + 1) for link in range(LINKS) if link not in ROAD_ENDS]
+        graph = Graph.from_edges(along_roads + JUNCTIONS)
         return Panel(
             times=pd.DatetimeIndex(np.add.outer(np.concatenate(periods), clock).ravel()),
             sensors=tuple(str(link) for link in range(LINKS)),
@@ -38,7 +41,7 @@ class Amsterdam(PublicDataset):
             values=values.reshape(-1, LINKS, len(UNITS)),
             interval=INTERVAL,
             units=UNITS,
-            graph=Graph.from_edges(along_roads + JUNCTIONS),
+            graph=replace(graph, length=np.full(len(graph.source), LINK_KM)),
         )
 
     def _mornings(self, days: pd.DatetimeIndex, variable: str) -> Array:

@@ -48,6 +48,10 @@ class GruKalmanFilter(StateSpace, NeuralForecaster[AidedFilter]):
     trusting_start: bool = True
     relative_factor: bool = True
 
+    @property
+    def is_small(self) -> bool:
+        return len(self.layout.sensors) <= 16
+
     def prepare(self, data: FitData) -> Weights:
         self._refuse_if_too_large()
         labels = data.training_panel.labels(data.task.target)

@@ -1,7 +1,8 @@
 """What all torch models share: building the network, training it, and storing it as arrays."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Generic, Self
 
@@ -35,13 +36,22 @@ class NeuralForecaster(Forecaster, Generic[Network]):
         self.adopt(self.layout, self.prepare(data))
         torch.manual_seed(options.seed)
         network = self.build_network()
-        history = train(network, self.objective(data), options, self.device)
+        with self._threads():
+            history = train(network, self.objective(data), options, self.device)
         state = {name: to_array(tensor) for name, tensor in network.state_dict().items()}
         curves = {name: np.array([epoch[name] for epoch in history]) for name in history[0]}
         return {**self.weights, **prefixed("network", state), **prefixed("history", curves)}
 
     def to(self, device: str) -> Self:
         return super().to(str(choose_device(device)))
+
+    @property
+    def is_small(self) -> bool:
+        """Whether its tensors are too small for a second thread to help.
+
+        It then uses one, which also makes its results independent of `jobs`.
+        """
+        return False
 
     @property
     def device(self) -> torch.device:
@@ -64,7 +74,17 @@ class NeuralForecaster(Forecaster, Generic[Network]):
     ) -> dict[str, Array]:
         """Apply `compute` to batches of examples, and join its outputs along their first axis."""
         parts: dict[str, list[Array]] = {}
-        for batch in batches(len(ids), batch_size):
-            for name, tensor in compute(to_tensors(cut(ids[batch]), self.device)).items():
-                parts.setdefault(name, []).append(to_array(tensor))
+        with self._threads():
+            for batch in batches(len(ids), batch_size):
+                for name, tensor in compute(to_tensors(cut(ids[batch]), self.device)).items():
+                    parts.setdefault(name, []).append(to_array(tensor))
         return {name: np.concatenate(arrays) for name, arrays in parts.items()}
+
+    @contextmanager
+    def _threads(self) -> Iterator[None]:
+        before = torch.get_num_threads()
+        torch.set_num_threads(1 if self.is_small else before)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(before)

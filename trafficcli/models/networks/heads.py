@@ -1,75 +1,180 @@
 """Heads: each turns a network's outputs into a distribution, and owns the loss for it.
 
-`outputs` is [batch, step, sensor, head.size]. `anchor` is the last value, [batch, 1, sensor].
-Inside the network all values are scaled: value = centre + scale × scaled.
+`outputs` is [batch, step, n, head.size]. Inside a network all values are scaled:
+value = centre + scale × scaled.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import softplus
+from torch.nn.functional import logsigmoid, softplus
 
 from trafficcli.arrays import Array
 from trafficcli.data.task import Task
-from trafficcli.distributions import Forecast, Gaussian, Quantiles
+from trafficcli.distributions import Beta, Bounds, Forecast, Gaussian, Quantiles, StudentT
+from trafficcli.distributions.parametric import EDGE
 
 LEAST_SPREAD = 5e-3
 
 
+class Frame(NamedTuple):
+    """In scaled units, each [batch, 1, n]: the last value, and the ends of the possible range."""
+
+    anchor: Tensor
+    floor: Tensor
+    ceiling: Tensor
+
+    def share(self, value: Tensor) -> Tensor:
+        """Where a value lies in the range, kept just inside it."""
+        return ((value - self.floor) / (self.ceiling - self.floor)).clamp(EDGE, 1 - EDGE)
+
+
 @dataclass(frozen=True, eq=False)
 class Head(ABC):
-    """centre, scale: [sensor]."""
+    """centre, scale, ceiling: [sensor], in the data's units.
+
+    bins is the histogram's; lam and softness are λ and s of the interval loss.
+    """
 
     task: Task
     centre: Array
     scale: Array
+    ceiling: Array
+    bins: int = 64
+    lam: float = 0.5
+    softness: float = 50
 
     @property
     @abstractmethod
     def size(self) -> int: ...
 
     @abstractmethod
-    def parameters(self, outputs: Tensor, anchor: Tensor) -> Tensor:
-        """The distribution's parameters along the last axis, in scaled units."""
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        """The distribution's parameters along the last axis."""
 
     @abstractmethod
     def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
-        """parameters: [point, k]. truth: [point], none missing."""
+        """parameters: [point, k]. truth: [point], as `label` gives it, none missing."""
 
     @abstractmethod
-    def forecast(self, parameters: Array) -> Forecast: ...
+    def forecast(self, summary: Array) -> Forecast:
+        """summary: [origin, step, sensor, k], as `summarise` gives it."""
 
-    def loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
+    def label(self, truth: Tensor, frame: Frame) -> Tensor:
+        return truth
+
+    def summarise(self, parameters: Tensor) -> Tensor:
+        """What is worth keeping of the parameters of many forecasts."""
+        return parameters
+
+    def loss(self, outputs: Tensor, frame: Frame, truth: Tensor) -> Tensor:
         """The mean over the points that have a truth."""
         seen = ~truth.isnan()
-        return self.point_loss(parameters[seen], truth[seen]).sum() / seen.sum().clamp(min=1)
+        losses = self.point_loss(
+            self.parameters(outputs, frame)[seen], self.label(truth, frame)[seen]
+        )
+        return losses.sum() / seen.sum().clamp(min=1)
 
     def unscaled(self, values: Array) -> Array:
         return (self.centre + self.scale * values).astype(np.float32)
+
+    def stretched(self, spreads: Array) -> Array:
+        return (self.scale * spreads).astype(np.float32)
 
 
 class GaussianHead(Head):
     size = 2
 
-    def parameters(self, outputs: Tensor, anchor: Tensor) -> Tensor:
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
         spread = softplus(outputs[..., 1] - 1) + LEAST_SPREAD
-        return torch.stack([anchor + outputs[..., 0], spread], dim=-1)
+        return torch.stack([frame.anchor + outputs[..., 0], spread], dim=-1)
 
     def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
-        """The likelihood, weighted by the spread so that hard points still move the mean.
+        """The likelihood, with a gradient weighted by the spread so that hard points count.
 
         This is β-NLL with β = 1/2 (Seitzer et al., 2022); it has the same optimum.
         """
         mean, spread = parameters.unbind(-1)
         nll = spread.log() + ((truth - mean) / spread).square() / 2
-        return spread.detach() * nll if parameters.requires_grad else nll
+        return nll.detach() + spread.detach() * (nll - nll.detach())
 
-    def forecast(self, parameters: Array) -> Forecast:
-        mean = self.unscaled(parameters[..., 0])
-        return Forecast(mean, Gaussian(mean, self.scale.astype(np.float32) * parameters[..., 1]))
+    def forecast(self, summary: Array) -> Forecast:
+        mean = self.unscaled(summary[..., 0])
+        return Forecast(mean, Gaussian(mean, self.stretched(summary[..., 1])))
+
+
+class PointHead(GaussianHead):
+    """Squared error alone. Its intervals are left to calibration, from a random walk's."""
+
+    size = 1
+
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        return frame.anchor[..., None] + outputs
+
+    def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
+        return (truth - parameters[:, 0]).square()
+
+    def forecast(self, summary: Array) -> Forecast:
+        spread = np.broadcast_to(0.2 * np.sqrt(self.task.steps)[:, None, None], summary.shape)
+        return super().forecast(np.concatenate([summary, spread], axis=-1, dtype=np.float32))
+
+
+class InverseGammaHead(Head):
+    """A Gaussian whose variance is inverse-gamma, which makes a Student's t."""
+
+    size = 3
+
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        spread, freedom = (
+            softplus(outputs[..., 1] - 1) + LEAST_SPREAD,
+            2.2 + softplus(outputs[..., 2] + 2),
+        )
+        return torch.stack([frame.anchor + outputs[..., 0], spread, freedom], dim=-1)
+
+    def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
+        location, spread, freedom = parameters.unbind(-1)
+        return -torch.distributions.StudentT(
+            freedom, location, spread, validate_args=False
+        ).log_prob(truth)
+
+    def forecast(self, summary: Array) -> Forecast:
+        mean = self.unscaled(summary[..., 0])
+        return Forecast(mean, StudentT(mean, self.stretched(summary[..., 1]), summary[..., 2]))
+
+
+class BetaHead(Head):
+    """By mode and concentration (Li, eqs. 4.11–4.13). The mode starts at the last value."""
+
+    size = 2
+
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        mode = (outputs[..., 0] + frame.share(frame.anchor).clamp(0.02, 0.98).logit()).sigmoid()
+        concentration = (2 * outputs[..., 1] + 3).clamp(max=9).exp()
+        return torch.stack([1 + concentration * mode, 1 + concentration * (1 - mode)], dim=-1)
+
+    def label(self, truth: Tensor, frame: Frame) -> Tensor:
+        return frame.share(truth)
+
+    def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
+        """The likelihood, with the gradient weighted as in `GaussianHead`."""
+        a, b = parameters.unbind(-1)
+        nll = (
+            a.lgamma()
+            + b.lgamma()
+            - (a + b).lgamma()
+            - (a - 1) * truth.log()
+            - (b - 1) * (-truth).log1p()
+        )
+        return nll.detach() + 5 * (a + b).detach().rsqrt() * (nll - nll.detach())
+
+    def forecast(self, summary: Array) -> Forecast:
+        limit = np.broadcast_to(self.ceiling.astype(np.float32), summary.shape[:-1])
+        distribution = Beta(summary[..., 0], summary[..., 1], limit)
+        return Forecast(distribution.moments()[0], distribution)
 
 
 class QuantileHead(Head):
@@ -83,8 +188,8 @@ class QuantileHead(Head):
         lower = np.sort([tail, *(p for p in (0.025, 0.1, 0.25, 0.35) if abs(p - tail) > 0.02)][:3])
         return np.array([*lower, 0.5, *(1 - lower[::-1])])
 
-    def parameters(self, outputs: Tensor, anchor: Tensor) -> Tensor:
-        median = anchor[..., None] + outputs[..., :1]
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        median = frame.anchor[..., None] + outputs[..., :1]
         gaps = softplus(outputs[..., 1:7] - 2) + LEAST_SPREAD / 5
         below, above = gaps[..., :3].cumsum(-1).flip(-1), gaps[..., 3:].cumsum(-1)
         return torch.cat(
@@ -99,11 +204,103 @@ class QuantileHead(Head):
         pinball = (weights * torch.maximum(levels * errors, (levels - 1) * errors)).mean(dim=-1)
         return pinball + 0.15 * (truth - parameters[:, 7]).square()
 
-    def forecast(self, parameters: Array) -> Forecast:
-        median = parameters[..., 3]
-        offsets = (parameters[..., :7] - median[..., None]) * self.scale[:, None].astype(np.float32)
-        distribution = Quantiles(self.levels, self.unscaled(median), offsets)
-        return Forecast(self.unscaled(parameters[..., 7]), distribution)
+    def forecast(self, summary: Array) -> Forecast:
+        median = summary[..., 3]
+        offsets = (summary[..., :7] - median[..., None]) * self.scale[:, None].astype(np.float32)
+        return Forecast(
+            self.unscaled(summary[..., 7]), Quantiles(self.levels, self.unscaled(median), offsets)
+        )
 
 
-HEADS: dict[str, type[Head]] = {"gaussian": GaussianHead, "quantile": QuantileHead}
+class HistogramHead(Head):
+    """A score for each bin of the range, by focal loss (Li, eqs. 4.14 and 4.15)."""
+
+    @property
+    def size(self) -> int:
+        return self.bins
+
+    @property
+    def levels(self) -> Array:
+        lower = np.unique([self.task.tails[0], 0.005, 0.05, 0.1, 0.2, 0.3, 0.4])
+        return np.array([*lower, 0.5, *(1 - lower[::-1])])
+
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        """Logits, which start out falling away from the last value."""
+        return (
+            outputs - 1 - 12 * (self._centres(outputs) - frame.share(frame.anchor)[..., None]).abs()
+        )
+
+    def label(self, truth: Tensor, frame: Frame) -> Tensor:
+        return frame.share(truth)
+
+    def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
+        hit = torch.arange(self.bins, device=truth.device) == (truth * self.bins).floor()[:, None]
+        return focal_loss(parameters, hit.to(parameters.dtype)).sum(dim=-1)
+
+    def masses(self, parameters: Tensor) -> Tensor:
+        """The focal loss is least where the probability is about the cube of the score."""
+        return (3 * logsigmoid(parameters)).softmax(dim=-1)
+
+    def summarise(self, parameters: Tensor) -> Tensor:
+        """The quantiles at `levels`, then the mean, as shares of the range."""
+        masses = self.masses(parameters)
+        cumulative = masses.cumsum(dim=-1)
+        levels = parameters.new_tensor(self.levels.tolist()).expand(*masses.shape[:-1], -1)
+        cell = torch.searchsorted(cumulative, levels.contiguous()).clamp(max=self.bins - 1)
+        excess = (cumulative.gather(-1, cell) - levels) / masses.gather(-1, cell).clamp(min=1e-9)
+        mean = masses @ self._centres(parameters)
+        return torch.cat([(cell + 1 - excess.clamp(0, 1)) / self.bins, mean[..., None]], dim=-1)
+
+    def forecast(self, summary: Array) -> Forecast:
+        values = summary * self.ceiling[:, None].astype(np.float32)
+        mean = values[..., -1]
+        return Forecast(mean, Quantiles(self.levels, np.zeros_like(mean), values[..., :-1]))
+
+    def _centres(self, like: Tensor) -> Tensor:
+        return (torch.arange(self.bins, device=like.device) + 0.5) / self.bins
+
+
+class IntervalHead(Head):
+    """Two bounds, by the distribution-free loss of Zhuang et al. (eqs. 8, 9 and 18).
+
+    The bounds are a centre and a positive half-width, so they cannot cross, and they start wide,
+    since a truth far outside them gives no gradient.
+    """
+
+    size = 2
+
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        centre, half = frame.anchor + outputs[..., 0], softplus(2 * outputs[..., 1]) + LEAST_SPREAD
+        return torch.stack([centre - half, centre + half], dim=-1)
+
+    def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
+        """The coverage penalty belongs to the batch; each point carries the whole of it."""
+        (lower, upper), level = parameters.unbind(-1), self.task.level
+        captured = (upper - lower) * ((lower <= truth) & (truth <= upper))
+        soft = (self.softness * (truth - lower)).sigmoid() * (
+            self.softness * (upper - truth)
+        ).sigmoid()
+        shortfall = (level - soft.sum() / max(len(truth), 1)).relu()
+        return captured + self.lam * len(truth) / (level * (1 - level)) * shortfall.square()
+
+    def forecast(self, summary: Array) -> Forecast:
+        lower, upper = self.unscaled(summary[..., 0]), self.unscaled(summary[..., 1])
+        centre = (lower + upper) / 2
+        return Forecast(centre, Bounds(self.task.tails[0], lower, centre, upper))
+
+
+def focal_loss(logits: Tensor, label: Tensor) -> Tensor:
+    """For each cell (Li, eqs. 5.12 and 5.13). label: 1 at the truth, and less around it."""
+    log_score = torch.where(label == 1, logsigmoid(logits), (1 - label) ** 4 * logsigmoid(-logits))
+    return -(label - logits.sigmoid()).square() * log_score
+
+
+HEADS: dict[str, type[Head]] = {
+    "quantile": QuantileHead,
+    "gaussian": GaussianHead,
+    "inverse_gamma": InverseGammaHead,
+    "beta": BetaHead,
+    "histogram": HistogramHead,
+    "interval": IntervalHead,
+    "point": PointHead,
+}

@@ -7,7 +7,8 @@ from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
-from pydantic import PositiveInt, field_validator
+import pandas as pd
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 from torch import Tensor, nn
 
 from trafficcli.arrays import Array
@@ -15,11 +16,11 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.profile import Profile
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast
-from trafficcli.errors import suggest
+from trafficcli.errors import UserError, suggest
 from trafficcli.models.base import Weights
 from trafficcli.models.features import Windows, fit_scales, held_out_profile
 from trafficcli.models.networks.base import NeuralForecaster
-from trafficcli.models.networks.heads import HEADS, Head
+from trafficcli.models.networks.heads import HEADS, Frame, Head
 from trafficcli.training.loop import Examples, Objective
 
 CLOCK_FEATURES = 11
@@ -45,6 +46,10 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
     head: str = "quantile"
     hidden: PositiveInt = 48
     other_variables: bool = True
+    bins: int = Field(64, ge=4)
+    lam: PositiveFloat = 0.5
+    softness: PositiveFloat = 50
+    congested_below: PositiveFloat | None = None
 
     @field_validator("head")
     @classmethod
@@ -64,9 +69,9 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
 
     @cached_property
     def output_head(self) -> Head:
-        return HEADS[self.head](
-            self.task, self.weights["centre"][:, 0], self.weights["scale"][:, 0]
-        )
+        centre, scale, ceiling = (self.weights[name] for name in ("centre", "scale", "ceiling"))
+        options = self.bins, self.lam, self.softness
+        return HEADS[self.head](self.task, centre[:, 0], scale[:, 0], ceiling, *options)
 
     def prepare(self, data: FitData) -> Weights:
         return fit_scales(data, self.inputs[1:])
@@ -83,7 +88,7 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
 
     def objective(self, data: FitData) -> Objective[nn.Module]:
         def examples(period: range, windows: Windows) -> Examples:
-            origins = self.task.origins(data.panel, period)
+            origins = self._near_jams(data.panel, self.task.origins(data.panel, period))
             useful: Array = np.any(~np.isnan(self.task.outcomes(data.panel, origins, period)), 1)
             ids = self._ids(origins)[useful.ravel() if self.per_sensor else useful.any(axis=1)]
             return Examples(ids, partial(self.cut, windows, period=period))
@@ -106,15 +111,16 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
             batch if period is None else {**batch, "truth": windows.truth(origins, sensors, period)}
         )
 
-    def parameters(self, network: nn.Module, batch: Mapping[str, Tensor]) -> Tensor:
-        return self.output_head.parameters(network(batch), batch["anchor"][:, None])
+    def frame(self, batch: Mapping[str, Tensor]) -> Frame:
+        return Frame(*(batch[name][:, None] for name in Frame._fields))
 
     def loss(self, network: nn.Module, batch: Mapping[str, Tensor], epoch: int) -> Tensor:
-        return self.output_head.loss(self.parameters(network, batch), batch["truth"])
+        return self.output_head.loss(network(batch), self.frame(batch), batch["truth"])
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         def compute(batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
-            return {"parameters": self.parameters(self.network, batch)}
+            parameters = self.output_head.parameters(self.network(batch), self.frame(batch))
+            return {"parameters": self.output_head.summarise(parameters)}
 
         count = len(self.layout.sensors)
         size = INFERENCE_POINTS // (1 if self.per_sensor else count)
@@ -125,6 +131,22 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
                 1, 2
             )
         return self.output_head.forecast(parameters)
+
+    def _near_jams(self, panel: Panel, origins: Array) -> Array:
+        """With `congested_below`, the origins within 20 minutes of so low a speed."""
+        if self.congested_below is None:
+            return origins
+        reach = int(pd.Timedelta(minutes=20) / panel.interval)
+        slowest = np.fmin.reduce(panel.readings("speed"), axis=1)
+        near = (
+            panel.window(slowest, origins, np.arange(-reach, reach + 1)) < self.congested_below
+        ).any(axis=1)
+        if not near.any():
+            raise UserError(
+                f"A split has no speed under model.congested_below={self.congested_below:g}. "
+                "Raise it."
+            )
+        return origins[near]
 
     def _ids(self, origins: Array) -> Array:
         count = len(self.layout.sensors)

@@ -1,0 +1,22 @@
+# @package _global_
+# dgcn with the published method and sizes.
+defaults:
+  - dgcn
+  - _self_
+model:
+  head: point
+  k: 2
+  k_gru: 2
+  most_neighbours: null
+  hidden: 1
+  context: null
+  extended: false
+  sampling: 4
+training:
+  epochs: 100
+  batch_size: 128
+  batches_per_epoch: null
+  patience: 10
+  halve_rate_after: null
+  learning_rate: 1.0e-3
+  weight_average: 0.0

@@ -1,0 +1,9 @@
+# @package _global_
+# Graph WaveNet, with a learned graph beside the road's (Wu et al., 2019).
+defaults:
+  - parts/network
+  - _self_
+model:
+  _target_: trafficcli.models.graph.baselines.GraphWaveNet
+  hidden: 16
+  order: 2  # hops of each graph convolution

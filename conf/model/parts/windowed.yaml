@@ -1,0 +1,7 @@
+members: 1  # more make an ensemble
+head: quantile  # gaussian, inverse_gamma, beta, histogram, interval or point
+bins: 64  # of the histogram head
+lam: 0.5  # λ of the interval head
+softness: 50  # s of the interval head
+other_variables: true  # also read flow, rain and so on
+congested_below: null  # train only within 20 minutes of a speed under this

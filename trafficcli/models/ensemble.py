@@ -1,0 +1,115 @@
+"""A deep ensemble of any model: `model.members=K` fits it from K seeds and mixes the forecasts."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from trafficcli.arrays import Array
+from trafficcli.data.panel import Panel
+from trafficcli.data.splits import FitData
+from trafficcli.distributions import Bounds, Forecast
+from trafficcli.distributions.mixture import mix
+from trafficcli.distributions.quantiles import quantile_levels
+from trafficcli.exhibits import Exhibit
+from trafficcli.files import read_json, write_json
+from trafficcli.models.base import Forecaster, Weights, prefixed, under
+from trafficcli.settings import build, parse
+from trafficcli.training.settings import FitOptions
+
+
+def build_model(config: Mapping[str, Any]) -> Forecaster:
+    """The model of a config's `model` section; an ensemble of it, if it has several `members`."""
+    settings = {key: value for key, value in config.items() if key != "members"}
+    model = build(Forecaster, settings, "model")  # type: ignore[type-abstract]
+    if config.get("members", 1) == 1:
+        return model
+    return parse(
+        Ensemble,
+        {"name": model.name, "members": config["members"], "member": model.describe()},
+        "model",
+    )
+
+
+@dataclass(frozen=True)
+class MemberFit:
+    """Fits one member into a folder. A worker can take it, and a finished one is not redone."""
+
+    model: Forecaster
+    data: FitData
+    options: FitOptions
+    folder: Path
+
+    def __call__(self) -> None:
+        self.model.fit(self.data, self.options).save(self.folder)
+        write_json(self.folder / "finished.json", self.options.training.model_dump())
+
+    @property
+    def finished(self) -> bool:
+        mark = self.folder / "finished.json"
+        return mark.exists() and read_json(mark) == self.options.training.model_dump()
+
+
+def fit_members(models: list[Forecaster], data: FitData, options: FitOptions) -> Weights:
+    """Fit each model from a seed of its own, side by side where the options allow."""
+    with tempfile.TemporaryDirectory() as scratch:
+        root, tasks = (options.checkpoints or Path(scratch)).resolve(), []
+        for index, model in enumerate(models):
+            folder = root / f"member_{index}"
+            own = FitOptions(
+                options.training, 1000 * options.seed + index, folder, options.progress
+            )
+            tasks.append(MemberFit(model, data, own, folder))
+        options.run_all([task for task in tasks if not task.finished])
+        fitted = [Forecaster.load(task.folder).weights for task in tasks]
+
+    for index, weights in enumerate(fitted):
+        history = under("history", weights)
+        for epoch in range(len(history.get("train_loss", ()))):
+            options.on_epoch(
+                epoch + 1, {f"member_{index}/{k}": float(v[epoch]) for k, v in history.items()}
+            )
+    return {
+        k: v
+        for index, weights in enumerate(fitted)
+        for k, v in prefixed(str(index), weights).items()
+    }
+
+
+class Ensemble(Forecaster):
+    """member: the config of the model that is repeated."""
+
+    name: str = "ensemble"
+    members: int = Field(ge=2, le=100)
+    member: dict[str, Any]
+
+    def learn(self, data: FitData, options: FitOptions) -> Weights:
+        return fit_members([self._new_member() for _ in range(self.members)], data, options)
+
+    def predict(self, panel: Panel, origins: Array) -> Forecast:
+        forecasts = [model.predict(panel, origins) for model in self.models]
+        if isinstance(forecasts[0].distribution, Bounds):
+            return Bounds.average(forecasts)
+        return mix(forecasts, quantile_levels(self.task.tails[0]))
+
+    def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
+        first = self.models[0].explain(panel, origins)
+        return [replace(exhibit, caption=f"{exhibit.caption} First member.") for exhibit in first]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.models[0].inputs
+
+    @cached_property
+    def models(self) -> list[Forecaster]:
+        return [
+            self._new_member().adopt(self.layout, under(str(k), self.weights))
+            for k in range(self.members)
+        ]
+
+    def _new_member(self) -> Forecaster:
+        return build_model(self.member).to(self._device)
