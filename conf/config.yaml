@@ -13,7 +13,7 @@ device: auto  # auto, cpu, cuda, cuda:N or mps
 report: true  # draw plots/ and report.html
 
 task:
-  target: speed
+  target: auto  # speed, flow, journey_time, ...; auto is the first of speed and the others in the data
   history: 12  # steps in
   horizon: 6  # steps out
   level: 0.95  # of the intervals
@@ -29,6 +29,12 @@ dataset:
   min_observed: 0.0  # leave out sensors with a smaller share of their training readings
   graph: null  # a file of edges, distances, weights, postmiles or coordinates
   graph_ids: null  # a file with the sensor ids of a matrix that has none
+  rain: null  # a file of rain, at any interval
+  rain_stamp: start  # whether its stamps are the start or the end of their interval
+  journeys_by: arrival  # or departure: the time under which measured journey times are filed
+  route:  # derive the journey time along these sensors from their speeds
+    sensors: null
+    lengths: null  # km for each; null takes them from postmiles
   clean: null  # st_dbscan for single trips, adaptive_smoothing for gaps along a road
   adaptive_smoothing:  # in km/h
     free_wave: 80

@@ -7,7 +7,7 @@ import tempfile
 from trafficcli.cli import main
 from trafficcli.commands.config import choices
 
-QUICK = ["training=smoke", "dataset.days=10"]
+QUICK = ["training=smoke", "dataset.days=10", "task.target=speed"]
 
 
 def commands() -> list[list[str]]:

@@ -20,7 +20,6 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.simulation import simulate_corridor
 from trafficcli.data.splits import FitData, Split
 from trafficcli.data.task import Task
-from trafficcli.models.ensemble import Ensemble, build_model
 from trafficcli.runs.spec import Spec
 
 SMALL = ["training=smoke", "dataset.days=5", "dataset.detectors=2"]
@@ -91,7 +90,3 @@ def small_spec(name):
     words = [f"model={name}", "training=smoke", "training.batch_size=4", "device=cpu"]
     several = config_of(*words)["model"].get("members", 1) > 2
     return spec_of(*words, *["model.members=2"] * several)
-
-
-def single(model):
-    return build_model(model.member) if isinstance(model, Ensemble) else model

@@ -97,7 +97,7 @@ def test_epistemic_entropy_runs_from_none_to_log_k():
 def fitted_head(name, sample, steps=300):
     """The head's best forecast for a sample in km/h, without any network."""
     head = HEADS[name](TASK, np.array([60.0]), np.array([30.0]), np.array([120.0]))
-    truth = torch.tensor((sample - 60) / 30, dtype=torch.float32).view(-1, 1, 1)
+    truth = torch.tensor((sample - 60) / 30, dtype=torch.float32).view(-1, 1, 1, 1)
     frame = Frame(*(torch.full((1, 1, 1), value) for value in (0.0, -2.0, 2.0)))
     outputs = torch.zeros(1, 1, 1, head.size, requires_grad=True)
     optimiser = torch.optim.Adam([outputs], 0.1)

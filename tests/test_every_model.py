@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 import trafficcli
-from tests.helpers import TASK, daytime_corridor, single, small_spec, spec_of
+from tests.helpers import TASK, daytime_corridor, small_spec, spec_of
 from trafficcli.commands.config import choices
 from trafficcli.data.splits import FitData, Split
 from trafficcli.evaluation.predictor import Predictor
+from trafficcli.models.ensemble import single
 from trafficcli.runs.trained import TrainedModel
 from trafficcli.training.settings import FitOptions, Training
 

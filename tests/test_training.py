@@ -5,9 +5,10 @@ from safetensors.torch import load_file
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from tests.helpers import TASK, daytime_corridor, fit_data, single, small_spec, spec_of
+from tests.helpers import TASK, daytime_corridor, fit_data, small_spec, spec_of
 from trafficcli.commands.config import choices
 from trafficcli.errors import TrainingError
+from trafficcli.models.ensemble import single
 from trafficcli.models.networks.base import NeuralForecaster
 from trafficcli.training.device import choose_device, to_tensors
 from trafficcli.training.loop import Examples, Objective, train

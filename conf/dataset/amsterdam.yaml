@@ -7,5 +7,6 @@ dataset:
     validation: "2018-11-01"
     test: "2019-03-01"
 task:
+  target: speed
   history: 15
   horizon: 10

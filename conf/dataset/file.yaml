@@ -33,5 +33,3 @@ dataset:
     tolerance: 0.2
     min_trips: 3
     min_share: 0.2
-task:
-  target: auto  # the first of speed, journey_time, flow, ... that the data has

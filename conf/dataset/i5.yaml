@@ -7,5 +7,6 @@ dataset:
     validation: "2025-10-22"
     test: "2025-10-27"
 task:
+  target: speed
   history: 12
   horizon: 12

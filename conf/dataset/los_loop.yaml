@@ -6,5 +6,6 @@ dataset:
     validation: "2012-03-05T21:35"
     test: "2012-03-06T14:20"
 task:
+  target: speed
   history: 12
   horizon: 12

@@ -6,5 +6,6 @@ dataset:
     validation: "2019-01-02"
     test: "2019-01-03"
 task:
+  target: speed
   history: 1
   horizon: 1

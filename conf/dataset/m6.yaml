@@ -8,5 +8,6 @@ dataset:
     validation: "2014-09-01"
     test: "2014-11-01"
 task:
+  target: speed
   history: 4
   horizon: 4

@@ -1,6 +1,6 @@
 # Fuzzy switching model of flow and speed, with a congestion level (Bouyahia et al.).
 _target_: trafficcli.models.switching.cgomfsm.FuzzySwitching
-levels: 5  # F, between free and congested; 0 is the crisp model
+levels: 10  # F, between free and congested; 0 is the crisp model
 observe: both  # or speed alone
 use_profile: true  # the usual values are regressors too
 spacing: speed  # of the levels: by each regime's mean speed, or even

@@ -10,8 +10,10 @@ from typing import NoReturn, Self
 from trafficcli.errors import UserError
 
 # The values of these are names and paths, which the user should not have to quote for Hydra.
-TEXT_KEYS = re.compile(r"dataset\.(path|graph|graph_ids|sheet|decimal|name|(columns|units)\.\w+)")
-PATH_KEYS = re.compile(r"dataset\.(path|graph|graph_ids)")
+TEXT_KEYS = re.compile(
+    r"dataset\.(path|rain|graph|graph_ids|sheet|decimal|name|(columns|units)\.\w+)"
+)
+PATH_KEYS = re.compile(r"dataset\.(path|rain|graph|graph_ids)")
 
 
 class _Flags(argparse.ArgumentParser):

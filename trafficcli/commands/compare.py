@@ -55,6 +55,9 @@ def run(words: Sequence[str]) -> None:
     if lineup.models:
         configs = _configs(lineup, arguments, shared, base["seed"])
         parallel, job = parallel_of(base), load_run(next(iter(configs.values())))
+        # With task.target=auto, models could otherwise each choose their own.
+        for config in configs.values():
+            config["task"] = config["task"] | {"target": job.spec.task.target}
         folder = folder or job.create_folder(
             arguments.path("output"),
             "compare",

@@ -33,3 +33,9 @@ def finished_journey_times(speeds: Array, lengths: Array, interval: float) -> Ar
             link -= 1
             time_left, road_left = time_left - crossing, lengths[link]
     return seconds
+
+
+def starting_journey_times(speeds: Array, lengths: Array, interval: float) -> Array:
+    """As `finished_journey_times`, for the vehicle that *departs* in the middle of each row."""
+    mirrored = np.ascontiguousarray(speeds[::-1, ::-1])
+    return finished_journey_times(mirrored, lengths[::-1].copy(), interval)[::-1]

@@ -15,6 +15,9 @@ from trafficcli.errors import UserError, suggest
 
 # The id of a lone sensor that its file does not name.
 UNNAMED = "sensor"
+# Begins the name of a covariate that is the speed at a place on a route.
+SPOT_SPEED = "speed:"
+MOST_TRIPS_PER_INTERVAL = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ class Panel:
     covariates: series shared by all sensors, such as rain; each [time].
     positions: [sensor], km along the road in the direction of travel; NaN where unknown.
     notes: what was guessed in reading the data.
+    trips: single journeys, with their sensor, departure, arrival, journey_time, and whether kept.
     """
 
     times: pd.DatetimeIndex
@@ -42,6 +46,7 @@ class Panel:
     positions: Array | None = None
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    trips: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "times", self.times.as_unit("ns"))
@@ -65,17 +70,45 @@ class Panel:
         """What a forecast is judged by, the ground truth or else the readings: [time, sensor]."""
         return (self.values if self.truth is None else self.truth)[:, :, self._column(variable)]
 
+    def all_labels(self, variable: str) -> Array:
+        """[time, sensor, k]: the labels; or each single trip that set out in the interval."""
+        return self.labels(variable)[..., None] if self.trips is None else self._trips_by_departure
+
+    @cached_property
+    def _trips_by_departure(self) -> Array:
+        assert self.trips is not None
+        trips = self.trips[self.trips["kept"]].sort_values("departure", kind="stable")
+        cells = pd.DataFrame(
+            {
+                "row": self.times.get_indexer(trips["departure"].dt.floor(self.interval)),
+                "sensor": pd.Index(self.sensors).get_indexer(trips["sensor"]),
+                "value": trips["journey_time"].to_numpy(),
+            }
+        ).query("row >= 0 and sensor >= 0")
+        groups = cells.groupby(["row", "sensor"])["value"]
+        # Of very many trips, an even selection stays.
+        rank = (
+            groups.cumcount()
+            * MOST_TRIPS_PER_INTERVAL
+            // groups.transform("size").clip(lower=MOST_TRIPS_PER_INTERVAL)
+        )
+        labels = np.full((len(self), len(self.sensors), MOST_TRIPS_PER_INTERVAL), np.nan)
+        labels[cells["row"], cells["sensor"], rank] = cells["value"]
+        return labels
+
     def series(self, name: str) -> Array:
         """The readings of a variable, or a covariate repeated for each sensor: [time, sensor]."""
         if name in self.covariates:
             return np.broadcast_to(self.covariates[name][:, None], self.values.shape[:2])
         return self.readings(name)
 
-    def resolve_target(self, target: str) -> str:
-        """`auto` is the first of speed, journey time, flow and the rest that has any readings."""
+    def resolve_target(self, target: str, first_choice: str = "speed") -> str:
+        """`auto` is `first_choice`, speed, journey time or another: the first with any readings."""
         if target != "auto":
             return target
-        preferred = [name for name in ("speed", "journey_time") if name in self.variables]
+        preferred = [
+            name for name in (first_choice, "speed", "journey_time") if name in self.variables
+        ]
         candidates = [*preferred, *self.variables]
         return next((v for v in candidates if not np.isnan(self.readings(v)).all()), candidates[0])
 

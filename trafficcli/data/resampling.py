@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from trafficcli.arrays import Array, ratio
 from trafficcli.data.panel import Panel
@@ -23,15 +24,18 @@ def resample(panel: Panel, interval: pd.Timedelta) -> Panel:
             f"Steps of {duration(panel.interval)} cannot be turned into steps of "
             f"{duration(interval)}. Give data at that interval, or at one that divides it."
         )
-    times, first = np.unique(panel.times.floor(interval), return_index=True)
+    times, group = np.unique(panel.times.floor(interval), return_inverse=True)
+    membership = csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
     counts = [
         name for name in panel.variables if panel.units.get(name) == count_unit(panel.interval)
     ]
     scale = np.where(np.isin(panel.variables, counts), interval / panel.interval, 1)
 
     def mean(series: Array) -> Array:
-        seen = (~np.isnan(series)).astype(np.int32)
-        return ratio(np.add.reduceat(np.nan_to_num(series), first), np.add.reduceat(seen, first))
+        flat = series.reshape(len(series), -1)
+        missing = np.isnan(flat)
+        means = ratio(membership @ np.where(missing, 0, flat), membership @ ~missing)
+        return means.reshape(-1, *series.shape[1:])
 
     return replace(
         panel,

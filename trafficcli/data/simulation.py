@@ -1,5 +1,7 @@
 """A simulated motorway: demand, weather and incidents in, imperfect detector readings out."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
@@ -7,7 +9,7 @@ from numpy.random import Generator
 from trafficcli.arrays import Array, ratio
 from trafficcli.data.cell_transmission import CAPACITY, CELL_KM, TICK_SECONDS, propagate
 from trafficcli.data.graph import Graph
-from trafficcli.data.journeys import finished_journey_times
+from trafficcli.data.journeys import finished_journey_times, starting_journey_times
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import day_fraction, weekday
 
@@ -28,12 +30,14 @@ def simulate_corridor(detectors: int, days: int, seed: int) -> Panel:
     times = pd.date_range("2024-01-01", periods=days * ROWS_PER_DAY, freq=INTERVAL)
     rain = _rain(rng, len(times))
     flow, speed = _traffic(rng, times.to_numpy(), rain, detectors * CELLS_PER_DETECTOR)
-    truth = _at_sensors(flow, speed)
+    measurable = _at_sensors(flow, speed, finished_journey_times)
+    truth = measurable.copy()
+    truth[:, :, 2] = _at_sensors(flow, speed, starting_journey_times)[:, :, 2]
     return Panel(
         times=times,
         sensors=(*(f"d{number + 1}" for number in range(detectors)), "route"),
         variables=("speed", "flow", "journey_time"),
-        values=_measure(rng, truth),
+        values=_measure(rng, measurable),
         interval=INTERVAL,
         units=UNITS,
         truth=truth,
@@ -102,14 +106,14 @@ def _drift(rng: Generator, shape: tuple[int, ...], memory: float) -> Array:
     return noise
 
 
-def _at_sensors(flow: Array, speed: Array) -> Array:
+def _at_sensors(flow: Array, speed: Array, drive: Callable[..., Array]) -> Array:
     """True speed, flow and journey time of each detector's section, then of the route."""
     cells = speed.shape[1]
 
     def journeys(section: slice) -> Array:
         field = np.ascontiguousarray(speed[:, section])
         lengths = np.full(field.shape[1], CELL_KM)
-        return finished_journey_times(field, lengths, INTERVAL.total_seconds())
+        return drive(field, lengths, INTERVAL.total_seconds())
 
     sensors = []
     for first in range(0, cells, CELLS_PER_DETECTOR):

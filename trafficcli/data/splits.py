@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from trafficcli.data.panel import Panel
+from trafficcli.data.routes import finished_by
 from trafficcli.data.task import Task
 from trafficcli.errors import UserError
 from trafficcli.settings import Settings
@@ -66,6 +67,7 @@ class FitData:
     @classmethod
     def before_test(cls, panel: Panel, task: Task, periods: Periods) -> "FitData":
         known = panel.rows(slice(periods.validation.stop))
+        known = finished_by(known, panel.times[periods.validation.stop])
         return cls(known, task, periods.train, periods.validation)
 
     @cached_property

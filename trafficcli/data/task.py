@@ -49,13 +49,14 @@ class Task(Settings):
 
         A point counts if its time is in the period and its sensor reported during the history.
         """
-        truth = panel.window(panel.labels(self.target), origins, self.steps)
-        truth[~self._lands_in(panel, origins, period)] = np.nan
-        return np.where(np.isnan(self.last_values(panel, origins))[:, None], np.nan, truth)
+        return self._counted(panel, panel.labels(self.target)[..., None], origins, period)[..., 0]
 
     def scored(self, panel: Panel, origins: Array, period: range) -> Array:
-        """The `outcomes` that calibration and scores use: those of at least `min_truth`."""
-        truth = self.outcomes(panel, origins, period)
+        """What calibration and scores use: [origin, step, sensor, k].
+
+        As `outcomes`, but with every single trip where there are such, and none under `min_truth`.
+        """
+        truth = self._counted(panel, panel.all_labels(self.target), origins, period)
         return truth if self.min_truth is None else np.where(truth >= self.min_truth, truth, np.nan)
 
     def last_values(self, panel: Panel, origins: Array, variable: str | None = None) -> Array:
@@ -66,6 +67,11 @@ class Task(Settings):
             history = panel.window(readings, origins[batch], self.lags)
             latest[batch] = carry_forward(history, axis=1)[:, -1]
         return latest
+
+    def _counted(self, panel: Panel, labels: Array, origins: Array, period: range) -> Array:
+        truth = panel.window(labels, origins, self.steps)
+        truth[~self._lands_in(panel, origins, period)] = np.nan
+        return np.where(np.isnan(self.last_values(panel, origins))[:, None, :, None], np.nan, truth)
 
     def _lands_in(self, panel: Panel, origins: Array, period: range) -> Array:
         rows = origins[:, None] + self.steps

@@ -46,7 +46,7 @@ class Distribution(ABC):
         """The probability of each cell between `edges` [cell + 1, ...]."""
         return np.diff([self.cdf(edge) for edge in edges], axis=0).clip(0)
 
-    def __getitem__(self, index: slice | Array) -> Self:
+    def __getitem__(self, index: slice | Array | tuple[Array, ...]) -> Self:
         names = (field.name for field in fields(self) if field.name not in self.shared)
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 

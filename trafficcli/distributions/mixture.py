@@ -47,7 +47,7 @@ class Mixture(Distribution):
         means, variances = np.swapaxes([member.moments() for member in self.members], 0, 1)
         return means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
 
-    def __getitem__(self, index: slice | Array) -> Self:
+    def __getitem__(self, index: slice | Array | tuple[Array, ...]) -> Self:
         members = tuple(member[index] for member in self.members)
         return replace(self, members=members, table=self.table[index])
 

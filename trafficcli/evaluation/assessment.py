@@ -108,15 +108,15 @@ def assess(
     for block in predictor.blocks(panel, origins, forecast):
         outcomes = task.scored(panel, block.origins, period)
         scored = ~np.isnan(outcomes)
-        origin, step, sensor = np.nonzero(scored)
+        origin, step, sensor = point = np.nonzero(scored)[:3]
         peak = period_of(panel.clock(block.origins, task.steps))[origin, step]
         cell, truth = (step, sensor, block.regime[origin, sensor], peak), outcomes[scored]
         for tally, issued in ((calibrated, block.calibrated), (raw, block.raw)):
-            points = Forecast(issued.mean[scored], issued.distribution[scored])
+            points = Forecast(issued.mean[point], issued.distribution[point])
             tally.add(cell, _forecast_scores(predictor, points, truth, near_zero))
         last = block.last_value[origin, sensor]
         last_value.add(cell, _point_scores(truth, last, last, near_zero))
-        diagnostics.add(block, outcomes)
+        diagnostics.add(block, observed_mean(outcomes, axis=3))
         if on_table:
             on_table(predictor.table(panel, block, outcomes))
 

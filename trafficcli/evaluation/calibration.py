@@ -36,11 +36,13 @@ class Conformal:
 
     @classmethod
     def fit(cls, forecast: Forecast, truth: Array, task: Task) -> Self:
-        """truth: [origin, step, sensor], NaN at the points that do not count."""
+        """truth: [origin, step, sensor, k], NaN at the points that do not count."""
         below, above = _sides(forecast, task, 0.0)
         least_side = max(0.01 * float(np.mean(below + above)) / 2, NARROWEST)
-        error = truth - forecast.median
-        relative = error / np.maximum(np.where(error < 0, below, above), least_side)
+        error = truth - forecast.median[..., None]
+        relative = error / np.maximum(
+            np.where(error < 0, below[..., None], above[..., None]), least_side
+        )
 
         levels = quantile_levels(task.tails[0])
         # A step that validation never reaches borrows the errors of all steps.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array, observed_mean, ratio
+from trafficcli.data.panel import MOST_TRIPS_PER_INTERVAL
 from trafficcli.errors import UserError, suggest
 from trafficcli.evaluation import scores
 from trafficcli.evaluation.regimes import PERIODS, period_of
@@ -61,6 +62,11 @@ def compare(
     def keys(table: pd.DataFrame) -> Array:
         time, sensor = times.get_indexer(table["time"]), sensors.get_indexer(table["sensor"])
         key = (table["step"].to_numpy() * len(times) + time) * len(sensors) + sensor
+        # Single trips give a point several rows, in the same order in every run.
+        repeats = np.arange(len(key)) - np.maximum.accumulate(
+            np.where(np.diff(key, prepend=-1) != 0, np.arange(len(key)), 0)
+        )
+        key = key * MOST_TRIPS_PER_INTERVAL + repeats
         return np.where((time < 0) | (sensor < 0), -1 - np.arange(len(key)), key)
 
     def on_common(table: pd.DataFrame) -> pd.DataFrame:

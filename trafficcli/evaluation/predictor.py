@@ -90,20 +90,17 @@ class Predictor:
         return {name: values.clip(*self.limits) for name, values in columns.items()}
 
     def table(self, panel: Panel, block: Block, truth: Array | None = None) -> pd.DataFrame:
-        """A row for each point; with `truth` [origin, step, sensor], for each that has one."""
+        """A row for each point; with `truth` [origin, step, sensor, k], for each truth."""
         wanted = np.ones(block.raw.mean.shape, bool) if truth is None else ~np.isnan(truth)
-        origin, step, sensor = np.nonzero(wanted)
-        columns = {
-            **({} if truth is None else {"truth": truth}),
-            **self.summarise(block.calibrated),
-            **block.calibrated.columns,
-        }
+        origin, step, sensor = point = np.nonzero(wanted)[:3]
+        columns = self.summarise(block.calibrated) | dict(block.calibrated.columns)
         return pd.DataFrame(
             {
                 "time": panel.clock(block.origins, self.task.steps)[origin, step],
                 "sensor": pd.array(panel.sensors, dtype="str").take(sensor),
                 "step": step + 1,
-                **{name: values[wanted].astype(np.float64) for name, values in columns.items()},
+                **({} if truth is None else {"truth": truth[wanted]}),
+                **{name: values[point].astype(np.float64) for name, values in columns.items()},
                 "last_value": block.last_value[origin, sensor],
                 "regime": pd.array(REGIMES, dtype="str").take(block.regime[origin, sensor]),
             }

@@ -50,3 +50,9 @@ def against_chi_square(distances: Array, freedom: Array) -> dict[str, float]:
         "mahalanobis": float(distances.sum() / freedom.sum()),
         "mahalanobis_ks": float(gaps.max()),
     }
+
+
+def reliability_indices(journeys: Array, free_flow: float) -> tuple[float, float]:
+    """The planning-time index, P95 / free-flow time, and the buffer index, (P95 − mean) / mean."""
+    slow = float(np.quantile(journeys, 0.95))
+    return slow / free_flow, slow / float(journeys.mean()) - 1

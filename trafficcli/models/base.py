@@ -33,6 +33,8 @@ class Forecaster(Settings, ABC):
     name: str = "model"
     # Whether another seed gives another fit.
     uses_seed: ClassVar[bool] = True
+    # What `task.target=auto` means, where the data has it.
+    preferred_target: ClassVar[str] = "speed"
 
     _layout: Layout | None = PrivateAttr(None)
     _weights: Weights = PrivateAttr(default_factory=dict)

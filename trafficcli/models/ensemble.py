@@ -113,3 +113,8 @@ class Ensemble(Forecaster):
 
     def _new_member(self) -> Forecaster:
         return build_model(self.member).to(self._device)
+
+
+def single(model: Forecaster) -> Forecaster:
+    """The model itself, or for an ensemble one more like its members."""
+    return build_model(model.member) if isinstance(model, Ensemble) else model

@@ -128,15 +128,14 @@ class Windows:
         }
 
     def truth(self, origins: Array, sensors: Array, period: range) -> Array:
-        """Scaled labels [batch, step, n]; NaN outside `period`."""
+        """Scaled labels [batch, step, n, k]; NaN outside `period`."""
         rows = origins[:, None] + self.task.steps
         counts = (
             self.panel.connected(origins, self.task.steps)
             & (rows >= period.start)
             & (rows < period.stop)
         )
-        labels = self.panel.labels(self.task.target)[
-            rows.clip(max=len(self.panel) - 1)[:, :, None], sensors[:, None]
-        ]
-        scaled = (labels - self.centre[sensors][:, None]) / self.scale[sensors][:, None]
-        return np.where(counts[:, :, None], scaled, np.nan)
+        within = rows.clip(max=len(self.panel) - 1)[:, :, None]
+        labels = self.panel.all_labels(self.task.target)[within, sensors[:, None]]
+        centre, scale = (x[sensors][:, None, :, None] for x in (self.centre, self.scale))
+        return np.where(counts[:, :, None, None], (labels - centre) / scale, np.nan)

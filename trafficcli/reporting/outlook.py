@@ -5,7 +5,7 @@ import pandas as pd
 from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
 from trafficcli.exhibits import Axes, Chart, Series, Table, with_unit
-from trafficcli.reporting.run_plots import band_series
+from trafficcli.reporting.bands import band_series
 
 MOST_ROWS, MOST_PLOTS = 60, 6
 

@@ -17,6 +17,8 @@ from trafficcli.evaluation.assessment import Assessment, Diagnostics
 from trafficcli.evaluation.tally import CURVE_LEVELS, Scores
 from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Series, with_unit
 from trafficcli.models.base import Forecaster, under
+from trafficcli.reporting.bands import band_series
+from trafficcli.reporting.journey_plots import journey_plots
 from trafficcli.reporting.tables import LABELS
 from trafficcli.reporting.uncertainty_plots import time_space_forecast, uncertainty_plots
 
@@ -27,6 +29,8 @@ def run_plots(
     model: Forecaster, panel: Panel, test: Assessment, forecasts: Path
 ) -> Iterator[Exhibit]:
     yield _band(model.layout, panel, test.origins, forecasts)
+    if model.task.target == "journey_time":
+        yield from journey_plots(model.layout, panel, test.origins, forecasts)
     yield _by_step(model, test.scores)
     if "calibration_curve" in test.scores:
         yield _calibration(test.scores, test.diagnostics)
@@ -48,14 +52,6 @@ def step_series(label: str, scores: Scores, name: str) -> Series:
     return Series(label, np.arange(1, len(values) + 1), values, "marked")
 
 
-def band_series(rows: pd.DataFrame, level: float) -> list[Series]:
-    """The interval and median of forecast rows that are indexed by time."""
-    time = rows.index.to_numpy()
-    lower, upper, median = (rows[name].to_numpy() for name in ("lower", "upper", "median"))
-    label = f"median and {100 * level:g}% interval"
-    return [Series(label, time, lower, "band", upper), Series(label, time, median)]
-
-
 def _band(layout: Layout, panel: Panel, origins: Array, forecasts: Path) -> Chart:
     """The liveliest stretch of the test period, at the two sensors that move most in it."""
     task = layout.task
@@ -67,7 +63,7 @@ def _band(layout: Layout, panel: Panel, origins: Array, forecasts: Path) -> Char
     for sensor in sensors:
         for step in dict.fromkeys([1, task.horizon]):
             rows = table[(table["sensor"] == sensor) & (table["step"] == step)]
-            rows = rows.set_index("time").reindex(times)
+            rows = rows.drop_duplicates("time").set_index("time").reindex(times)
             truth = panel.labels(task.target)[shown, panel.sensors.index(sensor)]
             series = [
                 *band_series(rows, task.level),

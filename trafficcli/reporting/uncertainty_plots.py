@@ -40,8 +40,10 @@ def time_space_forecast(layout: Layout, panel: Panel, origins: Array, forecasts:
     times = panel.times[rows]
     wanted = [("step", "==", step), ("time", ">=", times[0]), ("time", "<=", times[-1])]
     table = pd.read_parquet(forecasts, columns=["time", "sensor", "median"], filters=wanted)
-    forecast = table.pivot(index="sensor", columns="time", values="median").reindex(
-        index=panel.sensors, columns=times
+    forecast = (
+        table.drop_duplicates()
+        .pivot(index="sensor", columns="time", values="median")
+        .reindex(index=panel.sensors, columns=times)
     )
     matrices = {
         f"Truth, {times[0]:%Y-%m-%d}": panel.labels(task.target)[rows].T,

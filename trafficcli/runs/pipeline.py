@@ -18,6 +18,7 @@ from trafficcli.errors import UserError
 from trafficcli.evaluation.assessment import Assessment, assess, scorable_origins
 from trafficcli.evaluation.predictor import Predictor
 from trafficcli.files import atomic, write_json
+from trafficcli.models.ensemble import single
 from trafficcli.reporting import tables
 from trafficcli.reporting.data_summary import label, run_facts
 from trafficcli.runs.folder import RunFolder, to_yaml
@@ -46,7 +47,8 @@ class Run:
     def load(cls, spec: Spec, panel: Panel | None = None) -> Self:
         """panel: what the spec's data set loads, where that is at hand."""
         panel = panel or spec.dataset.load()
-        task = {**spec.task.model_dump(), "target": panel.resolve_target(spec.task.target)}
+        target = panel.resolve_target(spec.task.target, single(spec.model).preferred_target)
+        task = {**spec.task.model_dump(), "target": target}
         spec = replace(spec, task=Task(**task), config={**spec.config, "task": task})
         return cls(spec, *spec.dataset.prepare(panel, spec.task.target))
 

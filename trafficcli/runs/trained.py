@@ -24,7 +24,17 @@ log = logging.getLogger(__name__)
 
 Readings: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 # These chose or placed the training data, and say nothing about how to read new data.
-NOT_INHERITED = {"name", "path", "split", "sensors", "min_observed", "graph", "graph_ids", "start"}
+NOT_INHERITED = {
+    "name",
+    "path",
+    "split",
+    "sensors",
+    "min_observed",
+    "graph",
+    "graph_ids",
+    "rain",
+    "start",
+}
 # Of the speeds' 85th percentile to that in training; a mile is 1.6 km.
 PLAUSIBLE_SPEEDS = (0.7, 1.35)
 
@@ -75,7 +85,7 @@ class TrainedModel:
             panel = reader.read_from(source, layout.interval)
 
         unit_given = "speed" in panel.units
-        panel = bridge_gaps(layout.align(panel, self.predictor.model.inputs))
+        panel = bridge_gaps(layout.align(reader.derive(panel), self.predictor.model.inputs))
         main = panel.readings(self.predictor.model.inputs[0])
         reported = np.flatnonzero(~np.isnan(main).all(axis=1))
         panel = panel.rows(slice(reported[-1] + 1 if len(reported) else None))

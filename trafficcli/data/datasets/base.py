@@ -17,6 +17,7 @@ from trafficcli.data.graph import Graph
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import day_fraction
 from trafficcli.data.resampling import bridge_gaps
+from trafficcli.data.routes import Route, known_on_arrival, with_trip_truth
 from trafficcli.data.splits import Periods, Split
 from trafficcli.errors import UserError, abridge
 from trafficcli.settings import Settings, Share
@@ -37,6 +38,10 @@ class Dataset(Settings, ABC):
     min_observed: Share = 0.0
     graph: str | None = None
     graph_ids: str | None = None
+    rain: str | None = None
+    rain_stamp: Literal["start", "end"] = "start"
+    journeys_by: Literal["arrival", "departure"] = "arrival"
+    route: Route = Route()
     clean: Literal["st_dbscan", "adaptive_smoothing"] | None = None
     adaptive_smoothing: AdaptiveSmoothing = AdaptiveSmoothing()
 
@@ -62,11 +67,26 @@ class Dataset(Settings, ABC):
             panel = attach_graph(panel, self.graph, self.graph_ids)
         if self.sensors is not None:
             panel = panel.select(self.sensors)
-        panel = bridge_gaps(panel)
+        panel = self.derive(panel)
         kept = self.covers(panel)
         if not kept.any():
             raise UserError("dataset.hours and dataset.weekdays_only leave no data. Widen them.")
         return panel if kept.all() else panel.rows(kept)
+
+    def derive(self, panel: Panel) -> Panel:
+        """Bridge short gaps, and add what follows from the readings or joins them."""
+        panel = self.route.drive(bridge_gaps(panel))
+        if panel.trips is not None:
+            panel = with_trip_truth(panel)
+        elif self.journeys_by == "departure":
+            panel = known_on_arrival(panel)
+        if self.rain:
+            from trafficcli.data.readers.weather import attach_rain
+
+            panel = attach_rain(
+                panel, self.rain, self.rain_stamp, getattr(self, "date_order", None)
+            )
+        return panel
 
     def covers(self, panel: Panel) -> Array:
         """Which rows are within the protocol's days and hours."""
@@ -111,13 +131,16 @@ class PublicDataset(Dataset):
     """A named data set, kept in its `folder` under `TRAFFIC_DATA`."""
 
     folder: ClassVar[str]
+    downloadable: ClassVar[bool] = True
 
     def find(self, pattern: str) -> Path:
         """`pattern` within the data set's folder, if any file matches it."""
         root = data_folder() / self.folder
         if not any(root.glob(pattern)):
+            fetch = f"Fetch it with `traffic download dataset={self.name}`"
             raise UserError(
-                f"The data set is absent: there is no {root / pattern}. Fetch it with `traffic "
-                f"download dataset={self.name}`, or set TRAFFIC_DATA to the folder that holds it."
+                f"The data set is absent: there is no {root / pattern}. "
+                f"{fetch if self.downloadable else 'Get it from its owner'}, "
+                "or set TRAFFIC_DATA to the folder that holds it."
             )
         return root / pattern

@@ -30,6 +30,7 @@ class Files(Dataset, ReadOptions):
         """expected: the interval to assume where the stamps are too few to show one."""
         notes, options = Notes(), ReadOptions.model_construct(**dict(self))
         records, places = read_tables(data, options, notes)
+        trips = None
         if self.clean == "st_dbscan":
             trips = clean_trips(records, options, self.st_dbscan, notes)
             records = [mean_journeys(trips, pd.Timedelta(self.interval))]
@@ -37,4 +38,6 @@ class Files(Dataset, ReadOptions):
         panel = assemble(records, options, notes, expected)
         if not panel.variables:
             raise UserError("The data holds no speed, flow or journey time. Check dataset.columns.")
-        return replace(locate(panel, places) if len(places) else panel, notes=tuple(notes.guesses))
+        return replace(
+            locate(panel, places) if len(places) else panel, notes=tuple(notes.guesses), trips=trips
+        )

@@ -13,7 +13,7 @@ from trafficcli.data.readers.containers import check_size
 from trafficcli.data.readers.grid import find_interval, interval_starts, strays
 from trafficcli.data.readers.options import Notes, ReadOptions
 from trafficcli.data.readers.records import Coded, Records
-from trafficcli.data.readers.vocabulary import COVARIATES, VARIABLES
+from trafficcli.data.readers.vocabulary import VARIABLES, is_covariate
 from trafficcli.data.resampling import resample
 from trafficcli.data.units import conversion, count_unit, duration
 from trafficcli.errors import UserError
@@ -59,11 +59,11 @@ def assemble(
     values = np.empty((len(times), len(channels), len(variables)))
     for index, variable in enumerate(variables):
         pieces = _pieces(records, starts, times, channels, variable, units, interval)
-        strict = regular and variable not in COVARIATES
+        strict = regular and not is_covariate(variable)
         values[:, :, index] = _place(pieces, times, channels, variable, strict, notes)
 
     covariates = {
-        v: observed_mean(values[:, :, variables.index(v)], 1) for v in COVARIATES if v in found
+        v: observed_mean(values[:, :, variables.index(v)], 1) for v in found if is_covariate(v)
     }
     if covariates:
         values = values[:, :, [v not in covariates for v in variables]]

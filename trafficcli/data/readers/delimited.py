@@ -156,9 +156,13 @@ def _delimiter(head: str) -> str:
     present = [d for d in DELIMITERS if sum(d in line for line in unquoted) > len(lines) / 2]
     # A delimiter that only occurs inside one field is missing from the header.
     whole = [re.sub(r'"[^"]*"', "", line) for line in head.splitlines()[:SAMPLE_ROWS]]
+    usual = {d: Counter(line.count(d) for line in unquoted).most_common(1)[0] for d in present}
     for delimiter in present:
-        counts = Counter(line.count(delimiter) for line in unquoted).most_common(1)[0][0]
-        rivals = (other for other in present if other not in (delimiter, " "))
+        counts, agreeing = usual[delimiter]
+        rivals = [other for other in present if other not in (delimiter, " ")]
+        # One that separates the items of a list in a field comes a varying number of times.
+        if agreeing < 0.8 * len(lines) and any(usual[d][1] == len(lines) for d in rivals):
+            continue
         if not any(_heads_table(whole, other, delimiter, counts) for other in rivals):
             return delimiter
     return ","

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from trafficcli.data.panel import SPOT_SPEED
 from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.formats import Format
 from trafficcli.data.readers.options import NoReadingsError, Notes, ReadOptions
@@ -77,8 +78,11 @@ def find_roles(sheet: Sheet, form: Format, options: ReadOptions, notes: Notes) -
             roles.measures += [
                 Measure(k, variable, sheet.header[k] if wide else None) for k in columns
             ]
+    if roles.sensor:
+        spot = [k for k, name in free.items() if name.startswith(SPOT_SPEED)]
+        roles.measures += [Measure(k, free.pop(k)) for k in spot]
     roles.measures += _named_measures(sheet, free, roles)
-    if all(measure.variable in names.COVARIATES for measure in roles.measures):
+    if all(names.is_covariate(measure.variable) for measure in roles.measures):
         roles.measures += _unnamed_measures(sheet, free, roles, options, notes)
     if not roles.sensor and not any(measure.sensor for measure in roles.measures):
         roles.sensor = _repeating_label(sheet, free, roles)
@@ -192,7 +196,7 @@ def _unnamed_measures(
         for k, name in free.items()
         if name and k not in used and sheet.kind(k) != "text" and not names.matches(skipped, name)
     ]
-    if roles.measures and not roles.sensor and _only_weather(sheet, columns):
+    if roles.measures and (options.default_variable == "rain" or _only_weather(sheet, columns)):
         return []
     long = bool(roles.sensor) or "variable" in roles.others
     if not columns or (long and len(columns) > 1):

@@ -18,7 +18,7 @@ SERIES = ("journey_time", None)
 def clean_trips(
     records: Sequence[Records], options: ReadOptions, method: StDbscan, notes: Notes
 ) -> pd.DataFrame:
-    """A row for each trip: `sensor`, `arrival` in ms, `journey_time` in s, and whether `kept`."""
+    """A row for each trip: its sensor, departure, arrival, journey_time in s, and whether kept."""
     if not options.interval or any(SERIES not in part.series for part in records):
         raise UserError(
             "dataset.clean=st_dbscan needs a row for each trip with its journey time "
@@ -44,13 +44,16 @@ def clean_trips(
         arrivals, durations = route["arrival"].to_numpy() / 1000, route["journey_time"].to_numpy()
         kept[route.index] = method.keep(arrivals, durations, interval)
     notes.guess(f"ST-DBSCAN removed {np.sum(~kept):,} of {len(kept):,} trips.")
-    return trips.assign(kept=kept)
+    arrival = pd.to_datetime(trips["arrival"].round(), unit="ms")
+    departure = arrival - pd.to_timedelta((1000 * trips["journey_time"]).round(), "ms")
+    return trips.assign(departure=departure, arrival=arrival, kept=kept)
 
 
 def mean_journeys(trips: pd.DataFrame, interval: pd.Timedelta) -> Records:
-    step = interval / pd.Timedelta("1ms")
     kept = trips[trips["kept"]]
-    means = kept.groupby([kept["arrival"] // step * step, "sensor"])["journey_time"].mean()
+    means = kept.groupby(
+        [(kept["arrival"].dt.floor(interval) - pd.Timestamp(0)) / pd.Timedelta("1ms"), "sensor"]
+    )["journey_time"].mean()
     time, sensor = (
         Coded(level.to_numpy(), codes.astype(np.int32))
         for level, codes in zip(means.index.levels, means.index.codes, strict=True)

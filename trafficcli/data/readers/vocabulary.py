@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from trafficcli.data.panel import SPOT_SPEED
+
 VARIABLES = ("speed", "flow", "occupancy", "journey_time")
 COVARIATES = ("rain",)
 
@@ -73,6 +75,10 @@ UNITS = {
     "occupancy": {r"pct|percent|taux": "%"},
     "rain": {r"mm h|1 h": "mm/h", r"mm": "mm"},
 }
+
+
+def is_covariate(variable: str) -> bool:
+    return variable in COVARIATES or variable.startswith(SPOT_SPEED)
 
 
 def words(name: str) -> str:

@@ -105,6 +105,8 @@ class BoostedTrees(Forecaster):
                         f"trees.{step}.{output}"
                     ].predict(features)
         *quantiles, mean = outputs.reshape(len(OUTPUTS), len(origins), count, -1).swapaxes(2, 3)
+        # Trees on squared error chase outliers; halfway to the median has the lower RMSE.
+        mean = (mean + quantiles[1]) / 2
         return Forecast(mean, two_piece_normal(np.sort(quantiles, axis=0), self.task.tails[0]))
 
     @cached_property

@@ -132,7 +132,7 @@ class Dgcn(GraphForecaster):
             chance = self.sampling / (
                 self.sampling + math.exp(min((epoch - 1) / self.sampling, 50))
             )
-            truth = batch["truth"]
+            truth = batch["truth"][..., 0]
             fed = torch.rand_like(truth[:, :, :1]) < chance
             batch = {**batch, "teacher": torch.where(fed, truth, torch.nan)}
         return super().loss(network, batch, epoch)

@@ -37,7 +37,7 @@ class Frame(NamedTuple):
 class Head(ABC):
     """centre, scale, ceiling: [sensor], in the data's units.
 
-    bins is the histogram's; lam and softness are λ and s of the interval loss.
+    bins is the histogram's; lam, softness and miss_weight are the interval loss's.
     """
 
     task: Task
@@ -47,6 +47,7 @@ class Head(ABC):
     bins: int = 64
     lam: float = 0.5
     softness: float = 50
+    miss_weight: float = 0
 
     @property
     @abstractmethod
@@ -72,12 +73,11 @@ class Head(ABC):
         return parameters
 
     def loss(self, outputs: Tensor, frame: Frame, truth: Tensor) -> Tensor:
-        """The mean over the points that have a truth."""
+        """The mean over the truths [batch, step, n, k] that are not missing."""
         seen = ~truth.isnan()
-        losses = self.point_loss(
-            self.parameters(outputs, frame)[seen], self.label(truth, frame)[seen]
-        )
-        return losses.sum() / seen.sum().clamp(min=1)
+        parameters = self.parameters(outputs, frame)[..., None, :].expand(*truth.shape, -1)
+        labels = self.label(truth, Frame(*(part[..., None] for part in frame)))
+        return self.point_loss(parameters[seen], labels[seen]).sum() / seen.sum().clamp(min=1)
 
     def unscaled(self, values: Array) -> Array:
         return (self.centre + self.scale * values).astype(np.float32)
@@ -264,7 +264,8 @@ class IntervalHead(Head):
     """Two bounds, by the distribution-free loss of Zhuang et al. (eqs. 8, 9 and 18).
 
     The bounds are a centre and a positive half-width, so they cannot cross, and they start wide,
-    since a truth far outside them gives no gradient.
+    since a truth far outside them gives no gradient. The published loss does not care how far a
+    miss is, so it gives up on jams; `miss_weight` adds that much of the interval score.
     """
 
     size = 2
@@ -281,7 +282,9 @@ class IntervalHead(Head):
             self.softness * (upper - truth)
         ).sigmoid()
         shortfall = (level - soft.sum() / max(len(truth), 1)).relu()
-        return captured + self.lam * len(truth) / (level * (1 - level)) * shortfall.square()
+        published = captured + self.lam * len(truth) / (level * (1 - level)) * shortfall.square()
+        miss = (lower - truth).relu() + (truth - upper).relu()
+        return published + self.miss_weight * (upper - lower + 2 / (1 - level) * miss)
 
     def forecast(self, summary: Array) -> Forecast:
         lower, upper = self.unscaled(summary[..., 0]), self.unscaled(summary[..., 1])

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 from torch import Tensor, nn
 
 from trafficcli.arrays import Array
@@ -49,6 +49,7 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
     bins: int = Field(64, ge=4)
     lam: PositiveFloat = 0.5
     softness: PositiveFloat = 50
+    miss_weight: NonNegativeFloat = 1.0
     congested_below: PositiveFloat | None = None
 
     @field_validator("head")
@@ -70,7 +71,7 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
     @cached_property
     def output_head(self) -> Head:
         centre, scale, ceiling = (self.weights[name] for name in ("centre", "scale", "ceiling"))
-        options = self.bins, self.lam, self.softness
+        options = self.bins, self.lam, self.softness, self.miss_weight
         return HEADS[self.head](self.task, centre[:, 0], scale[:, 0], ceiling, *options)
 
     def prepare(self, data: FitData) -> Weights:

@@ -26,7 +26,7 @@ class FuzzySwitching(Forecaster):
     """Y is speed. X is the target, or flow if that is speed. With one variable, it is Y."""
 
     name: str = "cgomfsm"
-    levels: int = Field(5, ge=0, le=60)
+    levels: int = Field(10, ge=0, le=60)
     observe: Literal["both", "speed"] = "both"
     use_profile: bool = True
     spacing: Literal["speed", "even"] = "speed"

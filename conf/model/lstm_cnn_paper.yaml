@@ -1,0 +1,19 @@
+# @package _global_
+# lstm_cnn with the published loss and sizes.
+defaults:
+  - lstm_cnn
+  - _self_
+model:
+  miss_weight: 0
+  days: P3
+  use_profile: false
+  hidden: 64
+  channels: [64, 128, 256]
+  stream_features: 128
+training:
+  epochs: 20
+  batch_size: 64
+  batches_per_epoch: null
+  halve_rate_after: null
+  learning_rate: 1.0e-4
+  weight_average: 0.0

@@ -1,0 +1,40 @@
+"""Joining rain from a file of its own, without looking ahead."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.data.panel import Panel
+from trafficcli.data.readers.assembly import assemble
+from trafficcli.data.readers.options import Notes, ReadOptions
+from trafficcli.data.readers.tables import read_tables
+from trafficcli.errors import UserError
+
+
+def attach_rain(
+    panel: Panel, path: str, stamp: Literal["start", "end"], date_order: str | None
+) -> Panel:
+    """Each row gets the rain of the latest period that had ended when the row's own did."""
+    options, notes = (
+        ReadOptions.model_validate(
+            {"stamp": stamp, "default_variable": "rain", "date_order": date_order}
+        ),
+        Notes(),
+    )
+    weather = assemble(read_tables(path, options, notes)[0], options, notes, None)
+    if "rain" not in weather.covariates:
+        raise UserError(f"{path} has no column of rain. Call it rain or precipitation.")
+    rain = pd.Series(weather.covariates["rain"], weather.times + weather.interval).dropna()
+    if weather.interval < panel.interval:
+        rain = rain.rolling(panel.interval).mean()
+    reach = max(weather.interval, panel.interval) - pd.Timedelta("1ms")
+    joined = rain.reindex(panel.times + panel.interval, method="ffill", tolerance=reach).to_numpy()
+    if np.isnan(joined).all():
+        raise UserError(f"The rain in {path} is for other times than the data. Check both periods.")
+    units = {
+        **panel.units,
+        **{name: unit for name, unit in weather.units.items() if name == "rain"},
+    }
+    return replace(panel, covariates={**panel.covariates, "rain": joined}, units=units)

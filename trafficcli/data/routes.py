@@ -1,0 +1,117 @@
+"""Journey times as data. A forecast is for those who set out; it may use those who have arrived.
+
+So a panel's readings of `journey_time` go by arrival, and its truth by departure.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat, model_validator
+
+from trafficcli.arrays import Array, observed_mean
+from trafficcli.data.journeys import finished_journey_times, starting_journey_times
+from trafficcli.data.panel import SPOT_SPEED, Panel
+from trafficcli.data.units import conversion
+from trafficcli.errors import UserError
+from trafficcli.settings import Settings
+
+ROUTE, JOURNEY_TIME = "route", "journey_time"
+
+
+class Route(Settings):
+    """sensors: in driving order. lengths: km of road for each; by default from their positions."""
+
+    sensors: list[str] | None = None
+    lengths: list[PositiveFloat] | None = None
+
+    @model_validator(mode="after")
+    def _one_length_each(self) -> Self:
+        if self.lengths and len(self.lengths) != len(self.sensors or []):
+            raise ValueError("give one length for each of its sensors")
+        return self
+
+    def measured(self, panel: Panel) -> Self:
+        """With lengths: each sensor stands for the road half-way to its neighbours."""
+        if self.lengths or not self.sensors:
+            return self
+        km = panel.select(self.sensors).positions
+        if km is None or len(km) < 2 or not (np.abs(np.diff(km)) > 0).all():
+            raise UserError(
+                "The data does not give the route's lengths. Set dataset.route.lengths, in km."
+            )
+        return self.model_copy(update={"lengths": np.abs(np.gradient(km)).tolist()})
+
+    def drive(self, panel: Panel) -> Panel:
+        """One sensor, `route`, with its journey time; the spot speeds become covariates."""
+        if not self.sensors or panel.sensors == (ROUTE,):
+            return panel
+        if "speed" not in panel.units:
+            raise UserError("A route needs speeds with a known unit. Set dataset.units.speed.")
+        road, lengths = panel.select(self.sensors), np.array(self.measured(panel).lengths)
+        to_kmh, seconds = (
+            conversion("speed", panel.units["speed"], "km/h"),
+            panel.interval.total_seconds(),
+        )
+        skips = np.flatnonzero(np.diff(panel.segments)) + 1
+
+        def journeys(drive: Callable[..., Array], speeds: Array) -> Array:
+            parts = np.split(np.ascontiguousarray(to_kmh * speeds), skips)
+            return np.concatenate([drive(part, lengths, seconds) for part in parts])[:, None, None]
+
+        spot = {
+            SPOT_SPEED + name: to_kmh * road.readings("speed")[:, k]
+            for k, name in enumerate(road.sensors)
+        }
+        return Panel(
+            panel.times,
+            (ROUTE,),
+            (JOURNEY_TIME,),
+            journeys(finished_journey_times, road.readings("speed")),
+            panel.interval,
+            {**panel.units, JOURNEY_TIME: "s", **dict.fromkeys(spot, "km/h")},
+            truth=journeys(starting_journey_times, road.labels("speed")),
+            covariates={**panel.covariates, **spot},
+            simulated=panel.simulated,
+            notes=panel.notes,
+        )
+
+
+def known_on_arrival(panel: Panel) -> Panel:
+    """For journey times that are filed by departure: make each a reading once it has ended.
+
+    That is when a vehicle that left at the end of its interval has taken the mean time.
+    """
+    filed = panel.readings(JOURNEY_TIME)
+    row, sensor = np.nonzero(~np.isnan(filed))
+    seconds = filed[row, sensor] * conversion(JOURNEY_TIME, panel.units.get(JOURNEY_TIME, "s"), "s")
+    steps = np.maximum(np.ceil(seconds / panel.interval.total_seconds()), 1).astype(int)
+    ends = panel.times.get_indexer(panel.times[row] + steps * panel.interval)
+    readings = np.full_like(filed, np.nan)
+    # Rows are in order of time, so the latest departure wins.
+    readings[ends[ends >= 0], sensor[ends >= 0]] = filed[row, sensor][ends >= 0]
+    values = panel.values.copy()
+    values[:, :, panel.variables.index(JOURNEY_TIME)] = readings
+    return replace(panel, values=values, truth=panel.values)
+
+
+def with_trip_truth(panel: Panel) -> Panel:
+    """For a panel of single trips: the truth is their mean by interval of departure."""
+    return replace(panel, truth=observed_mean(panel.all_labels(JOURNEY_TIME), axis=2)[..., None])
+
+
+def finished_by(panel: Panel, end: pd.Timestamp) -> Panel:
+    """Without the truths of journeys that are still under way at `end`."""
+    if panel.trips is not None:
+        return with_trip_truth(replace(panel, trips=panel.trips[panel.trips["arrival"] <= end]))
+    if panel.truth is None or JOURNEY_TIME not in panel.variables:
+        return panel
+    truth = panel.truth.copy()
+    journeys = truth[:, :, panel.variables.index(JOURNEY_TIME)]
+    left = (end - panel.times - panel.interval / 2).total_seconds().to_numpy()[:, None]
+    journeys[
+        journeys * conversion(JOURNEY_TIME, panel.units.get(JOURNEY_TIME, "s"), "s") > left
+    ] = np.nan
+    return replace(panel, truth=truth)

@@ -1,0 +1,1 @@
+"""Intervals of journey time by a two-stream network (Zhuang et al., 2024)."""
