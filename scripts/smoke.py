@@ -5,19 +5,34 @@ import os
 import tempfile
 
 from trafficcli.cli import main
-from trafficcli.commands.config import choices
+from trafficcli.commands.arguments import Arguments
+from trafficcli.commands.config import choices, compose, has_tracks
 
 QUICK = ["training=smoke", "dataset.days=10", "task.target=speed"]
+QUICK_TRACKS = ["training=smoke", "dataset.recordings=3", "dataset.seconds=8"]
 
 
 def commands() -> list[list[str]]:
+    configs = {name: compose(Arguments({}, [f"model={name}"])) for name in choices("model")}
+    of_tracks = [name for name, config in configs.items() if has_tracks(config)]
+    of_detectors = [name for name in configs if name not in of_tracks]
+
+    def train(name: str) -> list[str]:
+        words = ["train", f"model={name}", f"output={name}"]
+        # A paper's config differs in its sizes, so a short run of it is enough.
+        if name.endswith("_paper"):
+            words += ["report=false", "training.batch_size=4"]
+        if configs[name]["model"].get("members", 1) > 2:
+            words.append("model.members=2")
+        return words + (QUICK_TRACKS if name in of_tracks else QUICK)
+
     return [
-        *(["train", f"model={name}", f"output={name}", *QUICK] for name in choices("model")),
+        *map(train, configs),
         ["evaluate", "run=gru_kf"],
         ["inspect", "dataset=corridor", "dataset.days=10", "save=tidy.csv", "plot=tidy.png"],
         ["forecast", "run=gru_kf", "data=tidy.csv", "save=next.csv"],
         ["sweep", "model=kf", "model.eta=1000,4000", "model.omega=0.99,1", *QUICK],
-        ["compare", f"runs=[{','.join(choices('model'))}]"],
+        *(["compare", f"runs=[{','.join(names)}]"] for names in (of_detectors, of_tracks)),
         ["predictability", "dataset.days=10", "predictability.window_minutes=480", "runs=[kf]"],
         ["list"],
     ]

@@ -14,7 +14,7 @@ import pandas as pd
 import requests
 
 from trafficcli.commands.arguments import Arguments
-from trafficcli.commands.config import compose
+from trafficcli.commands.config import choices, compose
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.panel import Panel
 from trafficcli.data.simulation import simulate_corridor
@@ -34,6 +34,11 @@ def config_of(*overrides):
 
 def spec_of(*overrides):
     return Spec.of(config_of(*overrides))
+
+
+def forecasters():
+    """The names of the models of detector data."""
+    return [name for name in choices("model") if "task" in config_of(f"model={name}")]
 
 
 def panel_of(values, interval="5min", variable="speed", **more):

@@ -1,4 +1,4 @@
-"""What holds for each config in conf/model/."""
+"""What holds for each model of detector data."""
 
 from dataclasses import replace
 from functools import cache
@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 import trafficcli
-from tests.helpers import TASK, daytime_corridor, small_spec, spec_of
-from trafficcli.commands.config import choices
+from tests.helpers import TASK, daytime_corridor, forecasters, small_spec, spec_of
 from trafficcli.data.splits import FitData, Split
 from trafficcli.evaluation.predictor import Predictor
 from trafficcli.models.ensemble import single
@@ -22,7 +21,7 @@ ORIGINS = TASK.origins(PANEL, PERIODS.test)
 
 # One worker takes all tests of a model, so that it is fitted once.
 pytestmark = pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in choices("model")]
+    "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in forecasters()]
 )
 
 

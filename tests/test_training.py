@@ -5,8 +5,7 @@ from safetensors.torch import load_file
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from tests.helpers import TASK, daytime_corridor, fit_data, small_spec, spec_of
-from trafficcli.commands.config import choices
+from tests.helpers import TASK, daytime_corridor, fit_data, forecasters, small_spec, spec_of
 from trafficcli.errors import TrainingError
 from trafficcli.models.ensemble import single
 from trafficcli.models.networks.base import NeuralForecaster
@@ -91,7 +90,7 @@ def is_neural(name):
     return isinstance(single(spec_of(f"model={name}").model), NeuralForecaster)
 
 
-@pytest.mark.parametrize("name", list(filter(is_neural, choices("model"))))
+@pytest.mark.parametrize("name", list(filter(is_neural, forecasters())))
 def test_networks_stay_on_their_device_and_in_float32(name):
     spec = small_spec(name)
     model, panel = single(spec.model), daytime_corridor()

@@ -68,6 +68,27 @@ class Heatmaps(Exhibit):
 
 
 @dataclass(frozen=True, eq=False)
+class Scene:
+    """A view from above, in metres; lines are [line, point, 2], and the first agent is the target.
+
+    density: [x, y], over the `extent` left, right, bottom, top.
+    """
+
+    title: str
+    lanes: Array
+    agents: Array
+    paths: Array
+    truth: Array
+    density: Array | None = None
+    extent: tuple[float, float, float, float] = (0, 1, 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenes(Exhibit):
+    scenes: Sequence[Scene]
+
+
+@dataclass(frozen=True, eq=False)
 class Table(Exhibit):
     """Cells are text, ready to print. The first column names the row."""
 

@@ -13,7 +13,7 @@ from trafficcli.errors import UserError
 TEXT_KEYS = re.compile(
     r"dataset\.(path|rain|graph|graph_ids|sheet|decimal|name|(columns|units)\.\w+)"
 )
-PATH_KEYS = re.compile(r"dataset\.(path|rain|graph|graph_ids)")
+PATH_KEYS = re.compile(r"dataset\.(path|rain|graph|graph_ids|map)")
 
 
 class _Flags(argparse.ArgumentParser):

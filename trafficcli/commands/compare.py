@@ -56,7 +56,7 @@ def run(words: Sequence[str]) -> None:
         configs = _configs(lineup, arguments, shared, base["seed"])
         parallel, job = parallel_of(base), load_run(next(iter(configs.values())))
         # With task.target=auto, models could otherwise each choose their own.
-        for config in configs.values():
+        for config in filter(lambda config: "task" in config, configs.values()):
             config["task"] = config["task"] | {"target": job.spec.task.target}
         folder = folder or job.create_folder(
             arguments.path("output"),
@@ -133,7 +133,8 @@ def _configs(
         config = compose(shared, [f"model={name}", *fitting, *own])
         if "report" not in map(key_of, arguments.overrides):
             config["report"] = False
-        for seed in seeds if Spec.of(config).model.uses_seed else seeds[:1]:
+        spec: Spec = Spec.of(config)
+        for seed in seeds if spec.model.uses_seed else seeds[:1]:
             configs[label, seed] = config | {"seed": seed}
     if unused:
         raise UserError(f"None of the models has the setting {key_of(unused[0])}. Leave it out.")

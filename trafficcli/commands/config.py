@@ -89,7 +89,7 @@ def _compose(name: str, arguments: Arguments, overrides: Sequence[str]) -> Confi
         for group in ("model", "dataset"):
             if isinstance(config.get(group), dict) and chosen.get(group):
                 config[group] = {"name": chosen[group], **config[group]}
-        return config
+        return _for_tracks(config) if has_tracks(config) else config
 
     with initialize_config_dir(str(CONF), version_base="1.3"), _hydra_errors():
         # Hydra takes an added key on trust, so that +modle.eta=1 would be ignored in silence.
@@ -97,6 +97,28 @@ def _compose(name: str, arguments: Arguments, overrides: Sequence[str]) -> Confi
         for word in overrides:
             _check_key(word, base)
         return base if all(key_of(word) in GROUPS for word in overrides) else attempt(overrides)
+
+
+def has_tracks(config: Config) -> bool:
+    return (
+        isinstance(dataset := config.get("dataset"), dict) and dataset.get("kind") == "trajectories"
+    )
+
+
+def _for_tracks(config: Config) -> Config:
+    """Hydra can only add to `config.yaml`, much of which is about detectors."""
+    of_detectors = yaml.safe_load((CONF / "config.yaml").read_bytes())["dataset"]
+    dataset = {key: value for key, value in config["dataset"].items() if key not in of_detectors}
+    unused = ("task", "calibration", "predictability")
+    return {key: value for key, value in config.items() if key not in unused} | {"dataset": dataset}
+
+
+def require_detectors(config: Config, command: str) -> None:
+    if has_tracks(config):
+        raise UserError(
+            f"`traffic {command}` is for detector data, and {config['dataset']['name']} holds "
+            "vehicle tracks. `traffic train model=kinematic` describes and scores those."
+        )
 
 
 def _check_override(word: str, config_dir: Path | None) -> None:

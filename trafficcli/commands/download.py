@@ -6,7 +6,7 @@ from tqdm import tqdm
 
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.config import compose
-from trafficcli.data.datasets.base import Dataset, data_folder
+from trafficcli.data.datasets.base import DataSource, data_folder
 from trafficcli.data.datasets.download import GITHUB, public_sources
 from trafficcli.errors import UserError, abridge
 from trafficcli.reporting.terminal import print_facts
@@ -20,7 +20,7 @@ def run(words: Sequence[str]) -> None:
     folder = name
     if name not in sources:
         config = compose(arguments, [f"dataset={name}"])
-        dataset = build(Dataset, config["dataset"], "dataset")  # type: ignore[type-abstract]
+        dataset = build(DataSource, config["dataset"], "dataset")  # type: ignore[type-abstract]
         folder = getattr(dataset, "folder", "")
     if folder not in sources:
         raise UserError(

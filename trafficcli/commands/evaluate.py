@@ -30,7 +30,10 @@ def run(words: Sequence[str]) -> None:
         print(to_yaml(config), end="")
         return
 
-    spec = Spec.of(config)
+    spec: Spec = Spec.of(config)
+    if source.has_trajectories:
+        _evaluate_trajectories(source, spec, arguments)
+        return
     predictor = Predictor.load(source.model)
     predictor.model.to(spec.device)
     model = predictor.model
@@ -40,6 +43,18 @@ def run(words: Sequence[str]) -> None:
     folder = job.create_folder(arguments.path("output"), "evaluate", **origin)
     print_facts({"Model": f"{spec.model.name} from {source.path}", **job.facts})
     job.evaluate(predictor, folder)
+    print_outcome(folder)
+
+
+def _evaluate_trajectories(source: RunFolder, spec: Spec, arguments: Arguments) -> None:
+    from trafficcli.runs.trajectories import TrackForecaster, TrajectoryRun
+
+    model = TrackForecaster.load(source.path, spec.device).model
+    job = TrajectoryRun.unseen_by(source.record, spec)
+    origin: dict = {"source": source.path.name, "fitted_on": job.fitted_on}
+    folder = job.create_folder(arguments.path("output"), "evaluate", **origin)
+    print_facts({"Model": f"{spec.model.name} from {source.path}", **job.facts})
+    job.evaluate(model, folder)
     print_outcome(folder)
 
 

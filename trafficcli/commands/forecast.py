@@ -1,12 +1,16 @@
 """`traffic forecast`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from functools import partial
 
+import trafficcli
 from trafficcli.commands.arguments import Arguments, key_of
 from trafficcli.commands.config import amend
 from trafficcli.data.datasets.files import Files
 from trafficcli.errors import UserError
+from trafficcli.exhibits import Exhibit
+from trafficcli.models.base import Model
 from trafficcli.reporting.export import (
     PICTURE_SUFFIXES,
     TABLE_SUFFIXES,
@@ -35,10 +39,21 @@ def run(words: Sequence[str]) -> None:
     check_destination(save, TABLE_SUFFIXES, arguments.flag("overwrite"))
     check_destination(plot, PICTURE_SUFFIXES, arguments.flag("overwrite"))
 
-    trained = TrainedModel.load(run_path, check_device(arguments.options.get("device", "auto")))
-    recent = trained.read(data, **_reading_options(trained, arguments))
-    forecast, model = trained.forecast_panel(recent), trained.predictor.model
-    print_table(outlook_table(forecast, model.layout))
+    trained = trafficcli.load(run_path, check_device(arguments.options.get("device", "auto")))
+    model: Model
+    if isinstance(trained, TrainedModel):
+        base = Files().model_dump(mode="json") | trained.reading
+        recent = trained.read(data, **_reading_options(base, arguments))
+        forecast, model = trained.forecast_panel(recent), trained.predictor.model
+        print_table(outlook_table(forecast, model.layout))
+        picture: Callable[[], Exhibit] = partial(outlook_chart, forecast, recent, model.layout)
+    else:
+        from trafficcli.reporting.trajectory_plots import outlook_scenes, paths_table
+
+        cases = trained.read(data, **_reading_options({"map": None, "origin": None}, arguments))
+        forecast, model = trained.forecast_cases(cases), trained.model
+        print_table(paths_table(forecast))
+        picture = partial(outlook_scenes, model, cases)
     if save:
         save_table(forecast, save)
         print(f"Saved to {save}")
@@ -46,15 +61,14 @@ def run(words: Sequence[str]) -> None:
         from trafficcli.reporting.drawing import draw
 
         trained_on = ", trained on simulated data" if model.layout.simulated else ""
-        draw(outlook_chart(forecast, recent, model.layout), plot, model.name + trained_on)
+        draw(picture(), plot, model.name + trained_on)
         print(f"Plotted to {plot}")
 
 
-def _reading_options(trained: TrainedModel, arguments: Arguments) -> dict:
+def _reading_options(base: dict, arguments: Arguments) -> dict:
     """The reader's settings that the command line changes."""
     if not arguments.overrides:
         return {}
-    base = Files().model_dump(mode="json") | trained.reading
     sections = {key_of(word).split(".")[1] for word in arguments.overrides}
     # Columns and units take any name.
     words = [

@@ -18,6 +18,7 @@ COMMANDS = {
         traffic train model=gru_kf                        # simulated corridor, no download
         traffic train model=akf data=my_export.csv task.target=speed task.horizon=6
         traffic train model=akf dataset=m6 task.horizon=8 output=outputs/my-run
+        traffic train model=uqnet dataset=ngsim jobs=2    # vehicle trajectories
         traffic train resume=outputs/my-run               # go on after an interruption
         traffic train config=outputs/my-run/config.yaml seed=1
         traffic train model=kf --cfg job                  # print every setting, and stop

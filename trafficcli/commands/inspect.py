@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from trafficcli.commands.arguments import Arguments
-from trafficcli.commands.config import compose
+from trafficcli.commands.config import compose, require_detectors
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.readers.graph_files import read_graph_file
@@ -33,6 +33,7 @@ def run(words: Sequence[str]) -> None:
     check_destination(save, TABLE_SUFFIXES, arguments.flag("overwrite"))
     check_destination(plot, PICTURE_SUFFIXES, arguments.flag("overwrite"))
     config = compose(arguments)
+    require_detectors(config, "inspect")
     if arguments.print_config:
         print(to_yaml(config), end="")
         return

@@ -1,14 +1,16 @@
 """What a run prints when it ends."""
 
-from trafficcli.reporting.tables import headline
+from trafficcli.reporting.tables import headline, trajectory_headline
 from trafficcli.reporting.terminal import print_facts, print_table
 from trafficcli.runs.folder import RunFolder
 
 
 def print_outcome(folder: RunFolder) -> None:
-    layout = folder.layout
-    scores = folder.metrics["test"]
-    print_table(headline(folder.record["model"], scores, layout.unit, layout.task.level))
+    model, scores = folder.record["model"], folder.metrics["test"]
+    if folder.has_trajectories:
+        print_table(trajectory_headline(model, scores))
+    else:
+        print_table(headline(model, scores, folder.layout.unit, folder.layout.task.level))
     print_places(folder)
 
 

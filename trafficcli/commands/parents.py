@@ -9,10 +9,10 @@ from typing import Any
 from trafficcli.commands.arguments import Arguments, key_of, unquote
 from trafficcli.data.readers.sources import expand
 from trafficcli.errors import UserError
+from trafficcli.runs.base import BaseRun
 from trafficcli.runs.children import forget_data, load_run
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.parallel import Parallel
-from trafficcli.runs.pipeline import Run
 from trafficcli.runs.spec import Config
 from trafficcli.settings import parse
 
@@ -78,7 +78,7 @@ def parallel_of(config: Config) -> Parallel:
     return parallel
 
 
-def first_sound(configs: Sequence[Config]) -> Run:
+def first_sound(configs: Sequence[Config]) -> BaseRun:
     """The first run that loads. If none does, the mistake is the user's, not one trial's."""
     errors = []
     for config in configs:

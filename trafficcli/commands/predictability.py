@@ -7,7 +7,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from trafficcli.commands.arguments import Arguments
-from trafficcli.commands.config import compose
+from trafficcli.commands.config import compose, require_detectors
 from trafficcli.commands.outcome import print_places
 from trafficcli.commands.parents import open_runs, parallel_of
 from trafficcli.errors import UserError
@@ -31,6 +31,7 @@ def run(words: Sequence[str]) -> None:
     arguments = Arguments.parse(words, ("output", "runs"))
     arguments.allow_only(SECTIONS, "the bounds need no model. To judge one, add runs=[DIR].")
     config = compose(arguments, ["model=persistence"])
+    require_detectors(config, "predictability")
     own = {section: config[section] for section in SECTIONS}
     if arguments.print_config:
         print(to_yaml(own), end="")

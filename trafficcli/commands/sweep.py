@@ -13,10 +13,10 @@ from trafficcli.commands.config import choices, compose, parse_override
 from trafficcli.commands.outcome import print_places
 from trafficcli.commands.parents import first_sound, parallel_of, recall, remembered
 from trafficcli.errors import UserError
-from trafficcli.reporting.data_summary import label
 from trafficcli.reporting.page import write_report
 from trafficcli.reporting.sweep_report import sweep_plots, trials_table
 from trafficcli.reporting.terminal import print_facts, print_table
+from trafficcli.runs.base import BaseRun
 from trafficcli.runs.folder import RunFolder, to_yaml
 from trafficcli.runs.pipeline import Run
 from trafficcli.runs.search import Parameters, Space, Span
@@ -116,23 +116,23 @@ def _words(parameters: Parameters, swept: Sequence[str]) -> list[str]:
 
 def _report(
     folder: RunFolder,
-    job: Run,
+    job: BaseRun,
     trials: pd.DataFrame,
     keys: list[str],
     metric: str,
     more: dict[str, str],
 ) -> None:
-    data = "several data sets" if "dataset" in keys else label(job.spec.dataset.name, job.panel)
-    unit, level = job.panel.units.get(job.spec.task.target, ""), job.spec.task.level
+    data = "several data sets" if "dataset" in keys else job.data_label
+    unit, level = job.unit, job.spec.task.level
     exhibits = [*sweep_plots(trials, keys, metric, unit, level), trials_table(trials, keys, metric)]
     title = f"Sweep of {', '.join(keys)} on {data}"
     facts = {"Model": "several" if "model" in keys else job.spec.model.name, **job.facts, **more}
     write_report(folder.path, title, facts, exhibits, to_yaml(folder.config), data)
 
 
-def _wave_speed(job: Run, trials: pd.DataFrame, settings: SweepSettings) -> dict[str, str]:
+def _wave_speed(job: BaseRun, trials: pd.DataFrame, settings: SweepSettings) -> dict[str, str]:
     """The speed of a wave that crosses the best receptive field in one step (Li, eq. 2.12)."""
-    if settings.hops not in trials:
+    if settings.hops not in trials or not isinstance(job, Run):
         return {}
     hops = trials[settings.hops][trials[settings.metric].idxmin()]
     km = pd.Series(job.panel.edge_lengths()).median()

@@ -11,9 +11,9 @@ from trafficcli.commands.parents import parallel_of
 from trafficcli.errors import UserError
 from trafficcli.files import write_text
 from trafficcli.reporting.terminal import print_facts
+from trafficcli.runs.base import BaseRun, prepare_run
 from trafficcli.runs.folder import RunFolder, to_yaml
 from trafficcli.runs.parallel import Parallel
-from trafficcli.runs.pipeline import Run
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.tracking import flatten
 
@@ -49,7 +49,7 @@ def run(words: Sequence[str]) -> None:
     arguments.refuse(
         ("sweep", "experiment", "models", "seeds"), "`traffic sweep` or `traffic compare` takes it."
     )
-    parallel, job = parallel_of(config), Run.load(Spec.of(config))
+    parallel, job = parallel_of(config), prepare_run(Spec.of(config))
     _train(job, job.create_folder(arguments.path("output")), parallel)
 
 
@@ -74,12 +74,12 @@ def _resume(path: Path, arguments: Arguments) -> None:
         log.info("The run is already finished.")
         print_outcome(folder)
     else:
-        parallel, job = parallel_of(config), Run.load(Spec.of(config))
+        parallel, job = parallel_of(config), prepare_run(Spec.of(config))
         write_text(folder.config_path, to_yaml(job.spec.config))
         _train(job, folder, parallel)
 
 
-def _train(job: Run, folder: RunFolder, parallel: Parallel) -> None:
+def _train(job: BaseRun, folder: RunFolder, parallel: Parallel) -> None:
     print_facts({"Model": job.spec.model.name, **job.facts})
     job.train(folder, progress=True, parallel=parallel)
     print_outcome(folder)

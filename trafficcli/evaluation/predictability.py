@@ -145,7 +145,8 @@ def _distances(panel: Panel, settings: Predictability, index: int) -> tuple[Arra
 
 def _most_telling(inputs: Array, output: Array, most: int) -> Array:
     """Forward selection by least squares. Entropy cannot be estimated in many dimensions."""
-    left, rest, chosen = inputs - inputs.mean(axis=0), output - output.mean(), []
+    left, rest = inputs - inputs.mean(axis=0), output - output.mean()
+    chosen: list[int] = []
     for _ in range(min(most, inputs.shape[1])):
         norms = np.square(left).sum(axis=0)
         gains = np.square(rest @ left) / (norms + 1e-12)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -23,26 +23,92 @@ from trafficcli.training.settings import FitOptions
 Weights = Mapping[str, Array]
 
 
-class Forecaster(Settings, ABC):
-    """A model. Its fields are its settings, and all that it learns is a set of named arrays.
+class Model(Settings, ABC):
+    """Its fields are its settings, and all that it learns is a set of named arrays.
 
-    A subclass writes `learn` and `predict`. Because `predict` has nothing to go on but the
-    settings and `weights`, a loaded model forecasts exactly as the saved one did.
+    Because a forecast has nothing to go on but the settings, the layout of the training data and
+    `weights`, a loaded model forecasts exactly as the saved one did.
     """
 
     name: str = "model"
+    # Of the data that it takes: detectors or trajectories.
+    kind: ClassVar[str]
+    layout_type: ClassVar[type[Settings]]
     # Whether another seed gives another fit.
     uses_seed: ClassVar[bool] = True
-    # What `task.target=auto` means, where the data has it.
-    preferred_target: ClassVar[str] = "speed"
 
-    _layout: Layout | None = PrivateAttr(None)
+    _layout: Settings | None = PrivateAttr(None)
     _weights: Weights = PrivateAttr(default_factory=dict)
     _device: str = PrivateAttr("cpu")
 
     @abstractmethod
-    def learn(self, data: FitData, options: FitOptions) -> Weights:
-        """Estimate the weights on the training period; validation may guide choices."""
+    def learn(self, data: Any, options: FitOptions) -> Weights:
+        """Estimate the weights on the training data; validation may guide choices."""
+
+    @abstractmethod
+    def layout_of(self, data: Any) -> Settings:
+        """What must be remembered about the training data."""
+
+    def fit(self, data: Any, options: FitOptions | None = None) -> Self:
+        layout = self.layout_of(data)
+        self.adopt(layout, {})
+        return self.adopt(layout, self.learn(data, options or FitOptions()))
+
+    def adopt(self, layout: Settings, weights: Weights) -> Self:
+        """Take on weights that were learned before."""
+        self._layout = layout
+        self._weights = {name: np.asarray(array, order="C") for name, array in weights.items()}
+        self._forget_derived()
+        return self
+
+    def to(self, device: str) -> Self:
+        """Compute on `auto`, `cpu`, `cuda`, `cuda:N` or `mps`. Only neural models heed it."""
+        self._device = device
+        self._forget_derived()
+        return self
+
+    @property
+    def layout(self) -> Any:
+        if self._layout is None:
+            raise RuntimeError("Fit or load the model first")
+        return self._layout
+
+    @property
+    def weights(self) -> Weights:
+        return self._weights
+
+    def save(self, folder: Path) -> None:
+        write_bytes(folder / "weights.safetensors", save(dict(self.weights)))
+        layout = self.layout.model_dump(mode="json")
+        write_json(
+            folder / "model.json", {"kind": self.kind, "model": self.describe(), "layout": layout}
+        )
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        with reading_saved(folder / "model.json"):
+            description = read_json(folder / "model.json")
+            model = build(cls, description["model"], "model")
+            layout = parse(model.layout_type, description["layout"], "layout")
+        with reading_saved(folder / "weights.safetensors"):
+            return model.adopt(layout, load((folder / "weights.safetensors").read_bytes()))
+
+    def _forget_derived(self) -> None:
+        """Drop cached properties, which would describe earlier weights or another device."""
+        for name in set(vars(self)) - set(type(self).model_fields):
+            del vars(self)[name]
+
+
+class Forecaster(Model):
+    """A model of detector data. A subclass writes `learn` and `predict`."""
+
+    kind: ClassVar[str] = "detectors"
+    layout_type = Layout
+    # What `task.target=auto` means, where the data has it.
+    preferred_target: ClassVar[str] = "speed"
+
+    @abstractmethod
+    def learn(self, data: FitData, options: FitOptions) -> Weights: ...
 
     @abstractmethod
     def predict(self, panel: Panel, origins: Array) -> Forecast:
@@ -57,56 +123,16 @@ class Forecaster(Settings, ABC):
         """The variables and covariates that `predict` reads, the main one first."""
         return (self.task.target,)
 
-    def fit(self, data: FitData, options: FitOptions | None = None) -> Self:
-        layout = Layout.of(data.panel, data.task)
-        self.adopt(layout, {})
-        return self.adopt(layout, self.learn(data, options or FitOptions()))
-
-    def adopt(self, layout: Layout, weights: Weights) -> Self:
-        """Take on weights that were learned before."""
-        self._layout = layout
-        self._weights = {name: np.asarray(array, order="C") for name, array in weights.items()}
-        self._forget_derived()
-        return self
-
-    def to(self, device: str) -> Self:
-        """Compute on `auto`, `cpu`, `cuda`, `cuda:N` or `mps`. Only neural models heed it."""
-        self._device = device
-        self._forget_derived()
-        return self
+    def layout_of(self, data: FitData) -> Layout:
+        return Layout.of(data.panel, data.task)
 
     @property
     def layout(self) -> Layout:
-        if self._layout is None:
-            raise RuntimeError("Fit or load the model first")
-        return self._layout
+        return super().layout
 
     @property
     def task(self) -> Task:
         return self.layout.task
-
-    @property
-    def weights(self) -> Weights:
-        return self._weights
-
-    def save(self, folder: Path) -> None:
-        write_bytes(folder / "weights.safetensors", save(dict(self.weights)))
-        description = {"model": self.describe(), "layout": self.layout.model_dump(mode="json")}
-        write_json(folder / "model.json", description)
-
-    @staticmethod
-    def load(folder: Path) -> "Forecaster":
-        with reading_saved(folder / "model.json"):
-            description = read_json(folder / "model.json")
-            model = build(Forecaster, description["model"], "model")  # type: ignore[type-abstract]
-            layout = parse(Layout, description["layout"], "layout")
-        with reading_saved(folder / "weights.safetensors"):
-            return model.adopt(layout, load((folder / "weights.safetensors").read_bytes()))
-
-    def _forget_derived(self) -> None:
-        """Drop cached properties, which would describe earlier weights or another device."""
-        for name in set(vars(self)) - set(type(self).model_fields):
-            del vars(self)[name]
 
 
 def prefixed(prefix: str, weights: Weights) -> dict[str, Array]:

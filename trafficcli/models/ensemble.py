@@ -1,7 +1,7 @@
 """A deep ensemble of any model: `model.members=K` fits it from K seeds and mixes the forecasts."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,25 +11,24 @@ from pydantic import Field
 
 from trafficcli.arrays import Array
 from trafficcli.data.panel import Panel
-from trafficcli.data.splits import FitData
 from trafficcli.distributions import Bounds, Forecast
 from trafficcli.distributions.mixture import mix
 from trafficcli.distributions.quantiles import quantile_levels
 from trafficcli.exhibits import Exhibit
 from trafficcli.files import read_json, write_json
-from trafficcli.models.base import Forecaster, Weights, prefixed, under
+from trafficcli.models.base import Forecaster, Model, Weights, prefixed, under
 from trafficcli.settings import build, parse
 from trafficcli.training.settings import FitOptions
 
 
-def build_model(config: Mapping[str, Any]) -> Forecaster:
+def build_model(config: Mapping[str, Any]) -> Any:
     """The model of a config's `model` section; an ensemble of it, if it has several `members`."""
     settings = {key: value for key, value in config.items() if key != "members"}
-    model = build(Forecaster, settings, "model")  # type: ignore[type-abstract]
+    model = build(Model, settings, "model")  # type: ignore[type-abstract]
     if config.get("members", 1) == 1:
         return model
     return parse(
-        Ensemble,
+        _ensemble_type(model),
         {"name": model.name, "members": config["members"], "member": model.describe()},
         "model",
     )
@@ -39,8 +38,8 @@ def build_model(config: Mapping[str, Any]) -> Forecaster:
 class MemberFit:
     """Fits one member into a folder. A worker can take it, and a finished one is not redone."""
 
-    model: Forecaster
-    data: FitData
+    model: Model
+    data: Any
     options: FitOptions
     folder: Path
 
@@ -54,7 +53,7 @@ class MemberFit:
         return mark.exists() and read_json(mark) == self.options.training.model_dump()
 
 
-def fit_members(models: list[Forecaster], data: FitData, options: FitOptions) -> Weights:
+def fit_members(models: Sequence[Model], data: Any, options: FitOptions) -> Weights:
     """Fit each model from a seed of its own, side by side where the options allow."""
     with tempfile.TemporaryDirectory() as scratch:
         root, tasks = (options.checkpoints or Path(scratch)).resolve(), []
@@ -65,7 +64,7 @@ def fit_members(models: list[Forecaster], data: FitData, options: FitOptions) ->
             )
             tasks.append(MemberFit(model, data, own, folder))
         options.run_all([task for task in tasks if not task.finished])
-        fitted = [Forecaster.load(task.folder).weights for task in tasks]
+        fitted = [Model.load(task.folder).weights for task in tasks]
 
     for index, weights in enumerate(fitted):
         history = under("history", weights)
@@ -80,15 +79,29 @@ def fit_members(models: list[Forecaster], data: FitData, options: FitOptions) ->
     }
 
 
-class Ensemble(Forecaster):
+class Members(Model):
     """member: the config of the model that is repeated."""
 
     name: str = "ensemble"
     members: int = Field(ge=2, le=100)
     member: dict[str, Any]
 
-    def learn(self, data: FitData, options: FitOptions) -> Weights:
+    def learn(self, data: Any, options: FitOptions) -> Weights:
         return fit_members([self._new_member() for _ in range(self.members)], data, options)
+
+    @cached_property
+    def models(self) -> list[Any]:
+        return [
+            self._new_member().adopt(self.layout, under(str(k), self.weights))
+            for k in range(self.members)
+        ]
+
+    def _new_member(self) -> Model:
+        return build_model(self.member).to(self._device)
+
+
+class Ensemble(Members, Forecaster):
+    """The forecast is the mixture of the members' own."""
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         forecasts = [model.predict(panel, origins) for model in self.models]
@@ -104,17 +117,15 @@ class Ensemble(Forecaster):
     def inputs(self) -> tuple[str, ...]:
         return self.models[0].inputs
 
-    @cached_property
-    def models(self) -> list[Forecaster]:
-        return [
-            self._new_member().adopt(self.layout, under(str(k), self.weights))
-            for k in range(self.members)
-        ]
 
-    def _new_member(self) -> Forecaster:
-        return build_model(self.member).to(self._device)
-
-
-def single(model: Forecaster) -> Forecaster:
+def single(model: Model) -> Any:
     """The model itself, or for an ensemble one more like its members."""
-    return build_model(model.member) if isinstance(model, Ensemble) else model
+    return build_model(model.member) if isinstance(model, Members) else model
+
+
+def _ensemble_type(model: Model) -> type[Members]:
+    if isinstance(model, Forecaster):
+        return Ensemble
+    from trafficcli.models.trajectory.ensemble import HeatMapEnsemble
+
+    return HeatMapEnsemble

@@ -12,7 +12,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Series
+from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Scene, Scenes, Series
 from trafficcli.files import atomic
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -46,6 +46,8 @@ def draw(exhibit: Exhibit, path: Path, source: str) -> None:
             _chart(figure, exhibit)
         elif isinstance(exhibit, Heatmaps):
             _heatmaps(figure, exhibit)
+        elif isinstance(exhibit, Scenes):
+            _scenes(figure, exhibit.scenes)
         figure.suptitle(f"{exhibit.title}: {source}", fontweight="bold")
         with atomic(path) as partial:
             figure.savefig(partial, dpi=110)
@@ -143,6 +145,31 @@ def _heatmaps(figure: Figure, maps: Heatmaps) -> None:
                 style = {"color": "white" if dark else INK, "fontsize": 8}
                 plot.text(column, row, text.replace("nan", ""), style, ha="center", va="center")
     figure.colorbar(image, ax=grid, label=maps.value_label)
+
+
+def _scenes(figure: Figure, scenes: Sequence[Scene]) -> None:
+    rows = -(-len(scenes) // 2)
+    figure.set_size_inches(WIDTH, 1.0 + 2.9 * rows)
+    for number, scene in enumerate(scenes, 1):
+        plot = figure.add_subplot(rows, min(len(scenes), 2), number)
+        if scene.density is not None:
+            # The root keeps lesser modes visible.
+            shade = np.sqrt(scene.density.T)
+            plot.imshow(shade, "Oranges", extent=scene.extent, origin="lower", vmin=0)
+        for line in scene.lanes:
+            plot.plot(*line.T, color="#BBBBBB", linewidth=0.8, label="lane centres")
+        for rank, past in enumerate(scene.agents):
+            colour, label = (COLOURS[5], "others, last second") if rank else (COLOURS[0], "target")
+            plot.plot(*past.T, "-s", color=colour, markevery=[-1], label=label)
+        plot.plot(*scene.paths[:, -1].T, "*", color=COLOURS[6], markersize=6, label="end points")
+        if not np.isnan(scene.truth).all():
+            plot.plot(*scene.truth.T, "--x", color=INK, markevery=[-1], linewidth=1, label="truth")
+        far = max(np.nanmax([*scene.paths[:, -1, 0], scene.truth[-1, 0]]) + 10, 36)
+        side = 0.27 * (far + 14)
+        plot.set(title=scene.title, aspect="equal", xlim=(-14, far), ylim=(-side, side))
+        plot.set(xlabel="ahead (m)", ylabel="left (m)")
+    legend = {str(line.get_label()): line for plot in figure.axes for line in plot.lines}
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=5)
 
 
 def _name_ticks(axis: Axis, names: Sequence[str], most: int) -> None:

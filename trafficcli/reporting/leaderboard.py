@@ -48,6 +48,27 @@ def leaderboard_table(board: pd.DataFrame, unit: str) -> Table:
     return Table("leaderboard", "Leaderboard", caption, header, rows)
 
 
+def trajectory_leaderboard(board: pd.DataFrame) -> Table:
+    scores = ("min_fde", "min_ade", "min_fde_1", "log_likelihood", "region_coverage")
+    rows = [
+        [
+            f"{row['group']}: {row['model']}",
+            f"{row['miss_rate']:.1%}"
+            + ("" if np.isnan(row["miss_rate_std"]) else f" ± {100 * row['miss_rate_std']:.1f}"),
+            f"{row['miss_rate_low']:.1%} to {row['miss_rate_high']:.1%}",
+            _p_value(row["miss_rate_p_value"]),
+            *(format_score(name, row.get(name)) for name in (*scores, "fit_seconds")),
+        ]
+        for row in board.to_dict("records")
+    ]
+    header = ["Model", "Miss rate", "95% interval", "p", *(LABELS[s] for s in scores), "Fit (s)"]
+    caption = (
+        "Best of six guesses, in metres, ± the standard deviation over seeds. "
+        "p: Diebold-Mariano against the lowest miss rate."
+    )
+    return Table("leaderboard", "Leaderboard", caption, header, rows)
+
+
 def as_markdown(table: Table) -> str:
     def line(cells: list[str]) -> str:
         return (

@@ -8,7 +8,7 @@ import pandas as pd
 from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Series, Style, Table
 from trafficcli.reporting.tables import LABELS, format_score, score_label
 
-SHOWN = ("mae", "rmse", "interval_score", "raw_picp", "raw_ece")
+SHOWN = ("mae", "rmse", "interval_score", "raw_picp", "raw_ece", "min_fde", "log_likelihood")
 
 
 def trials_table(

@@ -20,7 +20,24 @@ LABELS = {
     "rmse_by_sensor": "RMSE by sensor",
     "points": "Points",
 }
-IN_UNITS = ("mae", "rmse", "mpiw", "mpiw_captured", "interval_score", "crps")
+DETECTOR_SCORES = tuple(LABELS)[:-1]
+LABELS |= {
+    "ece_squared": "ECE (squared)",
+    "miss_rate": "Miss rate",
+    "min_fde": "minFDE",
+    "min_ade": "minADE",
+    "miss_rate_1": "Miss rate, k=1",
+    "min_fde_1": "FDE, k=1",
+    "min_ade_1": "ADE, k=1",
+    "log_likelihood": "Log-likelihood",
+    "region_coverage": "In 90% region",
+    "aleatoric_entropy": "Aleatoric (nats)",
+    "epistemic_entropy": "Epistemic (nats)",
+    "rmse_bound": "Least RMSE",
+    "fde_bound": "Least FDE",
+    "cases": "Cases",
+}
+IN_UNITS = ("mae", "rmse", "mpiw", "mpiw_captured", "interval_score", "crps", "min_fde", "min_ade")
 BRIEF = ("mae", "rmse", "picp", "mpiw", "interval_score")
 
 
@@ -33,9 +50,9 @@ def score_label(name: str, unit: str = "") -> str:
 def format_score(name: str, value: float | None) -> str:
     if value is None or value != value:
         return "-"
-    if name.endswith("picp"):
+    if name.endswith(("picp", "coverage")) or name.startswith("miss_rate"):
         return f"{value:.1%}"
-    if name == "points" or abs(value) >= 1000:
+    if name in ("points", "cases") or abs(value) >= 1000:
         return f"{value:,.0f}"
     return f"{value:.3f}" if abs(value) < 1 else f"{value:.2f}"
 
@@ -64,6 +81,17 @@ def headline(model: str, scores: Scores, unit: str, level: float) -> Table:
     return score_table("headline", "Test scores", caption, rows, BRIEF)
 
 
+def trajectory_headline(model: str, scores: Scores) -> Table:
+    """The model beside constant velocity, on seen and unseen sites."""
+    rows = {}
+    for group, within in scores["per_group"].items():
+        rows[f"{group}: {model}"] = within
+        rows[f"{group}: constant velocity"] = scores["constant_velocity"]["per_group"][group]
+    caption = "After 3 s, in metres; of the best of six guesses unless k=1."
+    shown = ("miss_rate", "min_fde", "min_ade", "min_fde_1", "region_coverage", "cases")
+    return score_table("headline", "Test scores", caption, rows, shown)
+
+
 def details(scores: Scores) -> list[Table]:
     """Every score, then the main ones by step, regime and sensor."""
     overall = {"calibrated": scores, "raw": scores["raw"], "last value": scores["last_value"]}
@@ -78,7 +106,7 @@ def details(scores: Scores) -> list[Table]:
     main = (*BRIEF, "crps", "points")
     congested = "Congested: the last speed before the forecast is under 60% of the free-flow speed."
     return [
-        score_table("scores", "All scores", "Means over steps.", overall, tuple(LABELS)[:-1]),
+        score_table("scores", "All scores", "Means over steps.", overall, DETECTOR_SCORES),
         score_table("regimes", "By regime", congested, regimes, main),
         score_table("periods", "By period", peaks, periods, main),
         score_table("steps", "By step", "After calibration.", steps, main),

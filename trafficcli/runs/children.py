@@ -9,12 +9,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from trafficcli.data.datasets.base import Dataset
-from trafficcli.data.panel import Panel
+from trafficcli.data.datasets.base import DataSource
 from trafficcli.errors import Pruned
+from trafficcli.runs.base import BaseRun, prepare_run
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.parallel import Job
-from trafficcli.runs.pipeline import Run
 from trafficcli.runs.spec import Config, Spec
 from trafficcli.runs.tracking import Tracker, Tracking
 from trafficcli.settings import build
@@ -80,16 +79,16 @@ class Child:
             shutil.rmtree(self.path)
 
 
-def load_run(config: Config) -> Run:
-    """As `Run.load`, but a process reads each data set once."""
-    return Run.load(Spec.of(config), _panel(json.dumps(config["dataset"], sort_keys=True)))
+def load_run(config: Config) -> BaseRun:
+    """As `prepare_run`, but a process reads each data set once."""
+    return prepare_run(Spec.of(config), _loaded(json.dumps(config["dataset"], sort_keys=True)))
 
 
 @lru_cache(maxsize=1)
-def _panel(description: str) -> Panel:
-    return build(Dataset, json.loads(description), "dataset").load()  # type: ignore[type-abstract]
+def _loaded(description: str) -> Any:
+    return build(DataSource, json.loads(description), "dataset").load()  # type: ignore[type-abstract]
 
 
 def forget_data() -> None:
     """For a process that outlives one command, during which files may have changed."""
-    _panel.cache_clear()
+    _loaded.cache_clear()

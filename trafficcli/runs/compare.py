@@ -13,6 +13,7 @@ from trafficcli.data.layout import Layout
 from trafficcli.data.units import duration
 from trafficcli.errors import UserError
 from trafficcli.evaluation.comparison import compare
+from trafficcli.evaluation.trajectory_scores import rank
 from trafficcli.exhibits import Table
 from trafficcli.files import write_text
 from trafficcli.reporting import leaderboard
@@ -35,7 +36,7 @@ class CompareSettings(Settings):
 
 def check_comparable(runs: Sequence[RunFolder]) -> None:
     def terms(run: RunFolder) -> dict[str, Any]:
-        record, task = run.record, run.config["task"]
+        record, task = run.record, run.config.get("task", {})
         shared = {
             f"task.{key}": task.get(key) for key in ("target", "horizon", "level", "min_truth")
         }
@@ -72,6 +73,8 @@ def write_comparison(
     """Write the tables and the report; return the tables that are worth printing."""
     runs = [run for seeds in contenders.values() for run in seeds]
     check_comparable(runs)
+    if runs[0].has_trajectories:
+        return _compare_trajectories(folder, contenders, tracker)
     layout, record = runs[0].layout, runs[0].record
     readers = {name: [partial(_read, run) for run in seeds] for name, seeds in contenders.items()}
     result = compare(readers, layout.task.level, settings.groups)
@@ -99,14 +102,12 @@ def write_comparison(
         "tests": result.tests,
     }.items():
         save_table(frame, folder.path / f"{name}.csv")
-    table = leaderboard.leaderboard_table(board, layout.unit)
-    write_text(folder.path / "leaderboard.md", leaderboard.as_markdown(table))
-    write_text(folder.path / "leaderboard.tex", leaderboard.as_latex(table))
+    table = _publish(folder, leaderboard.leaderboard_table(board, layout.unit))
     for row in board.to_dict("records"):
         scores = ("mae", "rmse", "interval_score", "picp")
         tracker.log_metrics({f"{row['model']}/{s}": row[s] for s in scores if not np.isnan(row[s])})
 
-    data = record["dataset"] + (" (simulated)" if record["simulated"] else "")
+    data = _data_label(runs[0])
     pictures = leaderboard.comparison_exhibits(
         result, _curves(contenders), layout.unit, duration(layout.interval)
     )
@@ -121,6 +122,35 @@ def write_comparison(
     )
     grouped = result.slices[result.slices["slice"].isin(list(settings.groups))]
     return [table, leaderboard.slices_table(grouped)] if len(grouped) else [table]
+
+
+def _compare_trajectories(
+    folder: RunFolder, contenders: Contenders, tracker: Tracker
+) -> list[Table]:
+    board = rank({name: [_read(run, None) for run in seeds] for name, seeds in contenders.items()})
+    seconds = {
+        name: pd.Series([run.record.get("fit_seconds") for run in seeds], dtype=float).mean()
+        for name, seeds in contenders.items()
+    }
+    board["fit_seconds"] = board["model"].map(seconds)
+    save_table(board, folder.path / "leaderboard.csv")
+    table = _publish(folder, leaderboard.trajectory_leaderboard(board))
+    tracker.log_metrics({f"{r.model}/{r.group}/miss_rate": r.miss_rate for r in board.itertuples()})
+    data = _data_label(next(iter(contenders.values()))[0])
+    write_report(
+        folder.path, f"Comparison on {data}", {"Data": data}, [table], to_yaml(folder.config), data
+    )
+    return [table]
+
+
+def _publish(folder: RunFolder, table: Table) -> Table:
+    write_text(folder.path / "leaderboard.md", leaderboard.as_markdown(table))
+    write_text(folder.path / "leaderboard.tex", leaderboard.as_latex(table))
+    return table
+
+
+def _data_label(run: RunFolder) -> str:
+    return run.record["dataset"] + (" (simulated)" if run.record["simulated"] else "")
 
 
 def _read(run: RunFolder, columns: list[str] | None) -> pd.DataFrame:

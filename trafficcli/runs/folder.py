@@ -107,6 +107,10 @@ class RunFolder:
         return read_json(self.path / "run.json")
 
     @property
+    def has_trajectories(self) -> bool:
+        return self.record.get("kind") == "trajectories"
+
+    @property
     def metrics(self) -> dict[str, Any]:
         return read_json(self.path / "metrics.json")
 
@@ -144,6 +148,11 @@ class RunFolder:
             raise
         finally:
             lock.release()
+
+
+def model_folder(path: Path) -> Path:
+    """Of a finished run; `path` may also be a run's `model/` alone."""
+    return path if (path / "model.json").exists() else RunFolder.open(path).require_finished().model
 
 
 def to_yaml(config: Mapping[str, Any]) -> str:

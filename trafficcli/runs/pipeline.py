@@ -1,7 +1,6 @@
-"""The two kinds of run: train then score, and score again."""
+"""A run on detector data."""
 
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,30 +10,29 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData, Periods
 from trafficcli.data.task import Task
-from trafficcli.errors import UserError
 from trafficcli.evaluation.assessment import Assessment, assess, scorable_origins
 from trafficcli.evaluation.predictor import Predictor
 from trafficcli.files import atomic, write_json
+from trafficcli.models.base import Forecaster
 from trafficcli.models.ensemble import single
 from trafficcli.reporting import tables
 from trafficcli.reporting.data_summary import label, run_facts
+from trafficcli.runs.base import BaseRun
 from trafficcli.runs.folder import RunFolder, to_yaml
-from trafficcli.runs.parallel import Parallel
 from trafficcli.runs.serving import describe_for_mlflow
-from trafficcli.runs.spec import Config, Spec
-from trafficcli.runs.tracking import Tracker, tracked
+from trafficcli.runs.spec import Spec
+from trafficcli.runs.tracking import Tracker
 from trafficcli.runs.trained import TrainedModel
 from trafficcli.training.settings import FitOptions
 
 
 @dataclass(frozen=True)
-class Run:
-    """A spec with its data loaded and checked. Nothing is written until `train` or `evaluate`."""
-
-    spec: Spec
+class Run(BaseRun[Predictor]):
+    spec: Spec[Dataset, Forecaster]
     panel: Panel
     periods: Periods
 
@@ -53,66 +51,26 @@ class Run:
         return cls(spec, *spec.dataset.prepare(panel, spec.task.target))
 
     @property
+    def unit(self) -> str:
+        return self.panel.units.get(self.spec.task.target, "")
+
+    @property
     def facts(self) -> dict[str, str]:
         return run_facts(self.spec.dataset.name, self.panel, self.spec.task, self.periods)
 
-    def create_folder(
-        self, output: Path | None, command: str = "train", config: Config | None = None, **more: Any
-    ) -> RunFolder:
-        spec, times = self.spec, self.panel.times
+    @property
+    def provenance(self) -> dict[str, Any]:
+        times = self.panel.times
         periods = {name: rows for name, rows in vars(self.periods).items() if rows}
-        record = {
-            "command": command,
-            "model": spec.model.name,
-            "dataset": spec.dataset.name,
+        return {
             "simulated": self.panel.simulated,
-            "seed": spec.seed,
             "data_hash": self.panel.fingerprint(),
             "periods": {name: [str(times[r[0]]), str(times[r[-1]])] for name, r in periods.items()},
-            "mlflow_run_id": None,
-            **more,
         }
-        kind = "" if command == "train" else f"{command}-"
-        name = f"{kind}{record['model']}-{spec.dataset.name}"
-        return RunFolder.create(output, name, config or spec.config, **record)
 
-    def train(
-        self,
-        folder: RunFolder,
-        progress: bool = False,
-        watch: Callable[[int, Mapping[str, float]], None] | None = None,
-        parallel: Parallel | None = None,
-    ) -> None:
-        """Fit, calibrate and score. In a folder with checkpoints, go on from them."""
-        spec = self.spec
-        if folder.record["data_hash"] != self.panel.fingerprint():
-            raise UserError(
-                f"The data has changed since the run in {folder.path} began. "
-                "Restore it, or start a new run."
-            )
-        with tracked(folder, self.spec.mlflow) as tracker:
-
-            def on_epoch(epoch: int, metrics: Mapping[str, float]) -> None:
-                tracker.log_metrics(metrics, epoch)
-                if watch and "validation_loss" in metrics:
-                    watch(epoch, metrics)
-
-            def run_all(tasks: Sequence[Callable[[], None]]) -> None:
-                for _, job in (parallel or Parallel()).run(tasks, folder.path / "jobs"):
-                    job.result()
-
-            options = FitOptions(
-                spec.training, spec.seed, folder.checkpoints, progress, on_epoch, run_all
-            )
-            data = FitData.before_test(self.panel, spec.task, self.periods)
-            start = time.perf_counter()
-            predictor = Predictor.fit(spec.model, data, options, spec.calibration)
-            folder.update(fit_seconds=round(time.perf_counter() - start, 2))
-            self._score(predictor, folder, tracker)
-
-    def evaluate(self, predictor: Predictor, folder: RunFolder) -> None:
-        with tracked(folder, self.spec.mlflow) as tracker:
-            self._score(predictor, folder, tracker)
+    def _fit(self, options: FitOptions) -> Predictor:
+        data = FitData.before_test(self.panel, self.spec.task, self.periods)
+        return Predictor.fit(self.spec.model, data, options, self.spec.calibration)
 
     def _score(self, predictor: Predictor, folder: RunFolder, tracker: Tracker) -> None:
         TrainedModel.of(predictor, self.spec.dataset).save(folder.model)

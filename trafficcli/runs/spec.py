@@ -3,21 +3,23 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Generic, Self, TypeVar
 
 from pydantic import Field
 
-from trafficcli.data.datasets.base import Dataset
+from trafficcli.data.datasets.base import DataSource
 from trafficcli.data.task import Task
 from trafficcli.errors import UserError
 from trafficcli.evaluation.calibration import Calibration
-from trafficcli.models.base import Forecaster
+from trafficcli.models.base import Model
 from trafficcli.models.ensemble import build_model
 from trafficcli.runs.tracking import Tracking
 from trafficcli.settings import Settings, build, parse
 from trafficcli.training.settings import Training
 
 Config = dict[str, Any]
+D = TypeVar("D", bound=DataSource)
+M = TypeVar("M", bound=Model)
 
 
 class _Sections(Settings):
@@ -33,12 +35,12 @@ class _Sections(Settings):
 
 
 @dataclass(frozen=True)
-class Spec:
+class Spec(Generic[D, M]):
     """Everything that decides the result of a run."""
 
     config: Config
-    dataset: Dataset
-    model: Forecaster
+    dataset: D
+    model: M
     task: Task
     training: Training
     calibration: Calibration
@@ -51,10 +53,25 @@ class Spec:
     def of(cls, config: Mapping[str, Any]) -> Self:
         own = {key: config[key] for key in _Sections.model_fields if key in config}
         sections = dict(parse(_Sections, own))
-        sections["dataset"] = build(Dataset, own["dataset"], "dataset")  # type: ignore[type-abstract]
+        sections["dataset"] = build(DataSource, own["dataset"], "dataset")  # type: ignore[type-abstract]
         sections["model"] = build_model(own["model"])
+        check_kinds(sections["model"], sections["dataset"])
         sections["model"].to(check_device(sections["device"]))
         return cls(own, **sections)
+
+
+def check_kinds(model: Model, dataset: DataSource) -> None:
+    if model.kind == getattr(dataset, "kind", "detectors"):
+        return
+    if model.kind == "detectors":
+        raise UserError(
+            f"{model.name} forecasts detector readings, and {dataset.name} holds vehicle tracks. "
+            "Use model=uqnet or model=kinematic."
+        )
+    raise UserError(
+        f"{model.name} forecasts vehicle tracks, and {dataset.name} is read as detector data. "
+        "Use dataset=junction, ngsim or taf_bw, or dataset=tracks data=PATH."
+    )
 
 
 def check_device(name: str) -> str:

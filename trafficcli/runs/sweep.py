@@ -32,7 +32,17 @@ class SweepSettings(Settings):
     """The `sweep` section of the config. Every metric is better when lower."""
 
     metric: Literal[
-        "interval_score", "mae", "rmse", "mape", "crps", "nll", "ece", "ece_squared", "miss_rate"
+        "interval_score",
+        "mae",
+        "rmse",
+        "mape",
+        "crps",
+        "nll",
+        "ece",
+        "ece_squared",
+        "miss_rate",
+        "min_fde",
+        "min_ade",
     ] = "interval_score"
     params: dict[str, Any] = Field(default_factory=dict)
     trials: PositiveInt | None = None
@@ -107,7 +117,7 @@ class Sweep:
         record, scores = folder.record, {}
         if record["status"] == "finished":
             validation = folder.metrics["validation"]
-            raw = {f"raw_{name}": value for name, value in validation["raw"].items()}
+            raw = {f"raw_{name}": value for name, value in validation.get("raw", {}).items()}
             wanted = {**validation, **{k: raw[k] for k in RAW_SCORES if k in raw}}
             scores = {name: value for name, value in wanted.items() if isinstance(value, float)}
         labels = {

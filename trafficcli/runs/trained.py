@@ -17,7 +17,7 @@ from trafficcli.data.resampling import bridge_gaps
 from trafficcli.errors import abridge
 from trafficcli.evaluation.predictor import Predictor
 from trafficcli.files import read_json, write_json
-from trafficcli.runs.folder import RunFolder
+from trafficcli.runs.folder import model_folder
 from trafficcli.settings import parse
 
 log = logging.getLogger(__name__)
@@ -54,8 +54,7 @@ class TrainedModel:
     @classmethod
     def load(cls, path: Path, device: str = "cpu") -> Self:
         """From a run folder, or from its `model/` alone."""
-        if not (path / "model.json").exists():
-            path = RunFolder.open(path).require_finished().model
+        path = model_folder(path)
         predictor = Predictor.load(path)
         predictor.model.to(device)
         return cls(predictor, read_json(path / "reading.json"))

@@ -5,7 +5,7 @@ import os
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from platformdirs import user_cache_path
@@ -27,10 +27,18 @@ log = logging.getLogger(__name__)
 Hour = Annotated[float, Field(ge=0, le=24)]
 
 
-class Dataset(Settings, ABC):
-    """A source of detector data and the protocol by which it is used."""
+class DataSource(Settings, ABC):
+    """What the `dataset` section of a config describes."""
 
     name: str = "data"
+
+    @abstractmethod
+    def load(self) -> Any: ...
+
+
+class Dataset(DataSource):
+    """A source of detector data and the protocol by which it is used."""
+
     split: Split = Split()
     sensors: list[str] | None = Field(None, min_length=1)
     weekdays_only: bool = False
@@ -127,7 +135,7 @@ def data_folder() -> Path:
     return Path(os.environ.get("TRAFFIC_DATA") or user_cache_path("traffic")).expanduser()
 
 
-class PublicDataset(Dataset):
+class Published(DataSource):
     """A named data set, kept in its `folder` under `TRAFFIC_DATA`."""
 
     folder: ClassVar[str]
@@ -144,3 +152,7 @@ class PublicDataset(Dataset):
                 "or set TRAFFIC_DATA to the folder that holds it."
             )
         return root / pattern
+
+
+class PublicDataset(Published, Dataset):
+    """A named set of detector data."""

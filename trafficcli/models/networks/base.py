@@ -4,25 +4,24 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Generic, Self
+from typing import Any, Generic, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from trafficcli.arrays import Array, batches
-from trafficcli.data.splits import FitData
-from trafficcli.models.base import Forecaster, Weights, prefixed, under
+from trafficcli.models.base import Forecaster, Model, Weights, prefixed, under
 from trafficcli.training.device import choose_device, to_array, to_tensors
 from trafficcli.training.loop import Network, Objective, train
 from trafficcli.training.settings import FitOptions
 
 
-class NeuralForecaster(Forecaster, Generic[Network]):
-    """A forecaster with a network that is trained by the shared loop."""
+class Neural(Model, Generic[Network]):
+    """A model with a network that is trained by the shared loop."""
 
     @abstractmethod
-    def prepare(self, data: FitData) -> Weights:
+    def prepare(self, data: Any) -> Weights:
         """What is estimated before training, such as scales; it is in `weights` from then on."""
 
     @abstractmethod
@@ -30,9 +29,9 @@ class NeuralForecaster(Forecaster, Generic[Network]):
         """A new network for the layout and the prepared weights."""
 
     @abstractmethod
-    def objective(self, data: FitData) -> Objective[Network]: ...
+    def objective(self, data: Any) -> Objective[Network]: ...
 
-    def learn(self, data: FitData, options: FitOptions) -> Weights:
+    def learn(self, data: Any, options: FitOptions) -> Weights:
         self.adopt(self.layout, self.prepare(data))
         torch.manual_seed(options.seed)
         network = self.build_network()
@@ -88,3 +87,7 @@ class NeuralForecaster(Forecaster, Generic[Network]):
             yield
         finally:
             torch.set_num_threads(before)
+
+
+class NeuralForecaster(Neural[Network], Forecaster, Generic[Network]):
+    """A network for detector data."""

@@ -114,16 +114,14 @@ class FuzzySwitching(Forecaster):
         )
         if x is None:
             return [strip]
+        first, second = np.moveaxis(self._values(panel)[origins], 2, 0)
         axes = [
             Axes(
                 with_unit(x, units.get(x, "")),
                 with_unit(y, units.get(y, "")),
                 [
                     Series(
-                        "congestion level",
-                        *self._values(panel)[origins, k].T,
-                        "points",
-                        shade=levels[:, k],
+                        "congestion level", first[:, k], second[:, k], "points", shade=levels[:, k]
                     )
                 ],
                 f"Sensor {panel.sensors[k]}",

@@ -1,0 +1,10 @@
+# @package _global_
+# Trajectories: a simulated crossroads with turning choices and car following.
+defaults:
+  - parts/tracks
+  - _self_
+dataset:
+  _target_: trafficcli.data.trajectories.datasets.Junction
+  recordings: 24
+  seconds: 60
+  seed: 0

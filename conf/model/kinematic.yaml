@@ -1,0 +1,7 @@
+# @package _global_
+# Trajectories: constant velocity, and five manoeuvres chosen on the training data.
+defaults:
+  - override /dataset: junction
+model:
+  _target_: trafficcli.models.trajectory.kinematic.Kinematic
+  max_cases: 3000

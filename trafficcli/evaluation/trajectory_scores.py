@@ -1,0 +1,109 @@
+"""Scores of trajectory forecasts, as in the INTERACTION challenge (Li, section 5.5)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trafficcli.arrays import Array
+from trafficcli.data.trajectories.cases import HEADING_STEPS, LEAST_MOVE, Cases, into_frame
+from trafficcli.distributions.heat_maps import HeatMaps, error_bounds
+from trafficcli.evaluation.significance import bootstrap_weights, diebold_mariano
+
+GUESSES = 6
+REGION = 0.9
+PATH_SCORES = ("miss_rate", "min_fde", "min_ade", "miss_rate_1", "min_fde_1", "min_ade_1")
+MAP_SCORES = (
+    "log_likelihood",
+    "region_coverage",
+    "aleatoric_entropy",
+    "epistemic_entropy",
+    "rmse_bound",
+    "fde_bound",
+)
+
+
+def tolerances(speed: Array) -> Array:
+    """How far a hit may be from the truth, along and across its heading, in metres: [case, 2]."""
+    return np.column_stack([np.interp(speed, (1.4, 11), (1, 2)), np.ones(len(speed))])
+
+
+def hits(cases: Cases, ends: Array) -> Array:
+    """Whether each end point [case, k, 2] is within the tolerances of the truth."""
+    truth = cases.future[:, -1]
+    move = truth - cases.future[:, -1 - HEADING_STEPS]
+    length = np.linalg.norm(move, axis=1, keepdims=True)
+    heading = np.where(length > LEAST_MOVE, move / np.maximum(length, LEAST_MOVE), [1, 0])
+    errors = np.abs(into_frame(ends - truth[:, None], heading))
+    return np.all(errors <= tolerances(cases.speed)[:, None], axis=2)
+
+
+def path_scores(cases: Cases, paths: Array) -> dict[str, Array]:
+    """Each [case], from paths [case, k, step, 2]; names that end in `_1` are of the first alone."""
+    distance = np.linalg.norm(paths - cases.future[:, None], axis=3)
+    missed = 1.0 - hits(cases, paths[:, :, -1])
+    each = {"miss_rate": missed, "min_fde": distance[..., -1], "min_ade": distance.mean(axis=2)}
+    best = {name: values.min(axis=1) for name, values in each.items()}
+    return best | {f"{name}_1": values[:, 0] for name, values in each.items()}
+
+
+def uncertainties(maps: HeatMaps) -> dict[str, Array]:
+    aleatoric, epistemic = maps.entropies()
+    rmse, fde = error_bounds(aleatoric)
+    columns = {"aleatoric_entropy": aleatoric, "rmse_bound": rmse, "fde_bound": fde}
+    return columns | ({"epistemic_entropy": epistemic} if len(maps.masses) > 1 else {})
+
+
+def map_scores(cases: Cases, maps: HeatMaps) -> dict[str, Array]:
+    truth = cases.future[:, -1]
+    return {
+        "log_likelihood": maps.log_density(truth),
+        "region_coverage": (maps.mass_above(truth) < REGION).astype(float),
+        **uncertainties(maps),
+    }
+
+
+def summarise(table: pd.DataFrame) -> dict[str, Any]:
+    """Means over all cases, over seen and unseen sites, and over each site."""
+
+    def means(rows: pd.DataFrame) -> dict[str, Any]:
+        names = [name for name in (*PATH_SCORES, *MAP_SCORES) if name in rows]
+        return {**{name: float(rows[name].mean()) for name in names}, "cases": len(rows)}
+
+    return {
+        **means(table),
+        "per_group": {group: means(rows) for group, rows in table.groupby("group")},
+        "per_site": {site: means(rows) for site, rows in table.groupby("site")},
+    }
+
+
+def rank(contenders: Mapping[str, Sequence[pd.DataFrame]]) -> pd.DataFrame:
+    """A row for each group of sites and model, from the table of cases of each seed.
+
+    Cases are in the order of recording and vehicle, so methods for time series allow for the
+    likeness of one vehicle's cases.
+    """
+    rows = []
+    for group in sorted(set(next(iter(contenders.values()))[0]["group"])):
+        tables = {k: [t[t["group"] == group] for t in seeds] for k, seeds in contenders.items()}
+        misses = {k: np.array([t["miss_rate"] for t in seeds]) for k, seeds in tables.items()}
+        order = sorted(misses, key=lambda name: misses[name].mean())
+        for name in order:
+            own, best = misses[name].mean(axis=0), misses[order[0]].mean(axis=0)
+            resampled = bootstrap_weights(own, 500, np.random.default_rng(0)) @ own / len(own)
+            rows.append(
+                {
+                    "group": group,
+                    "model": name,
+                    **pd.concat(tables[name]).filter([*PATH_SCORES, *MAP_SCORES]).mean().to_dict(),
+                    "miss_rate_std": pd.Series(misses[name].mean(axis=1)).std(),
+                    "miss_rate_low": np.quantile(resampled, 0.025),
+                    "miss_rate_high": np.quantile(resampled, 0.975),
+                    "miss_rate_p_value": np.nan
+                    if name == order[0]
+                    else diebold_mariano(own - best)[1],
+                    "cases": len(own),
+                }
+            )
+    return pd.DataFrame(rows)

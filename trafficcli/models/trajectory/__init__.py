@@ -1,0 +1,1 @@
+"""Models of where a vehicle will be in three seconds."""
