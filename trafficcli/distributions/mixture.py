@@ -119,10 +119,10 @@ def _grid(members: Sequence[Distribution], centre: Array, spread: Array) -> Arra
     """Cell edges [CELLS + 1, ...] over all members: fine at the centre, coarse in the tails."""
     lows, highs = np.swapaxes([member.extent() for member in members], 0, 1)
     unit = 1.5 * spread + 1e-4 * np.abs(centre) + 1e-6
-    ends = (
+    first, last = (
         np.arcsinh((end - centre) / unit)
         for end in (lows.min(axis=0) - unit / 100, highs.max(axis=0) + unit / 100)
     )
-    return (centre + unit * np.sinh(np.linspace(*ends, CELLS + 1, dtype=np.float32))).astype(
+    return (centre + unit * np.sinh(np.linspace(first, last, CELLS + 1, dtype=np.float32))).astype(
         np.float32
     )

@@ -164,7 +164,8 @@ def _scenes(figure: Figure, scenes: Sequence[Scene]) -> None:
         plot.plot(*scene.paths[:, -1].T, "*", color=COLOURS[6], markersize=6, label="end points")
         if not np.isnan(scene.truth).all():
             plot.plot(*scene.truth.T, "--x", color=INK, markevery=[-1], linewidth=1, label="truth")
-        far = max(np.nanmax([*scene.paths[:, -1, 0], scene.truth[-1, 0]]) + 10, 36)
+        ahead, aside = np.nanmax(np.abs([*scene.paths[:, -1], scene.truth[-1]]), axis=0)
+        far = max(ahead + 10, 4 * aside, 36)
         side = 0.27 * (far + 14)
         plot.set(title=scene.title, aspect="equal", xlim=(-14, far), ylim=(-side, side))
         plot.set(xlabel="ahead (m)", ylabel="left (m)")
