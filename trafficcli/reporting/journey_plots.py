@@ -16,6 +16,7 @@ from trafficcli.exhibits import Axes, Chart, Exhibit, Series, Table, with_unit
 from trafficcli.reporting.bands import band_series
 
 MOST_ROUTES = 12
+ORDINARY_STEPS = 288
 
 
 def journey_plots(
@@ -23,6 +24,9 @@ def journey_plots(
 ) -> Iterator[Exhibit]:
     table = pd.read_parquet(forecasts, filters=[("step", "==", 1)])
     rows, ranked = liveliest(panel, layout.task.target, origins + 1)
+    # The report's first picture has the most eventful stretch, which is seldom a usual one.
+    if len(others := np.setdiff1d(origins + 1, np.arange(len(panel))[rows])) > len(origins) / 2:
+        rows, _ = liveliest(panel, layout.task.target, others[len(others) // 2 :][:ORDINARY_STEPS])
     times, route = panel.times[rows], panel.sensors[ranked[0]]
     label = with_unit("journey time", layout.unit)
 
@@ -37,7 +41,7 @@ def journey_plots(
     if "rain" in panel.covariates:
         rain = Series("rain", times.to_numpy(), panel.covariates["rain"][rows])
         axes.append(Axes("local time", with_unit("rain", layout.units.get("rain", "")), [rain]))
-    caption = "The forecast one step ahead, on the most eventful stretch of the test period."
+    caption = "The forecast one step ahead, on a stretch from the middle of the test period."
     yield Chart("journeys", "Journeys and their interval", caption, axes, stacked=True)
     if panel.trips is not None:
         yield _cleaning(panel.trips[panel.trips["sensor"] == route], label)

@@ -31,7 +31,8 @@ def run_plots(
     yield _band(model.layout, panel, test.origins, forecasts)
     if model.task.target == "journey_time":
         yield from journey_plots(model.layout, panel, test.origins, forecasts)
-    yield _by_step(model, test.scores)
+    if model.task.horizon > 1:
+        yield _by_step(model, test.scores)
     if "calibration_curve" in test.scores:
         yield _calibration(test.scores, test.diagnostics)
     if "mahalanobis" in test.scores:
