@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run install test lint smoke
+.PHONY: run install test lint smoke bench
 
 run: $(INSTALLED)  ## Train gru_kf on the simulated corridor; ARGS="..." adds overrides
 	$(BIN)/traffic train model=gru_kf $(ARGS)
@@ -19,6 +19,9 @@ lint: $(INSTALLED)
 
 smoke: $(INSTALLED)  ## Every model and command, for seconds each
 	$(BIN)/python scripts/smoke.py
+
+bench: $(INSTALLED)  ## Speed and memory, beside other libraries; needs the i5 and england_sites data
+	for script in scripts/bench_*.py; do echo "$$script"; $(BIN)/python $$script || exit; done
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -57,6 +57,8 @@ training:  # of neural models
 
 calibration:
   enabled: true
+  by_regime: true  # free, transitional and congested traffic each get their own
+  window: 500  # intervals adapt to the errors of this many latest forecasts; 0 is never
 
 mlflow:
   enabled: true

@@ -1,4 +1,4 @@
-"""Split-conformal calibration, for any model.
+"""Split-conformal calibration by step and regime, for any model.
 
 An error is measured in units of the model's own half-interval on the side where it fell. The
 calibrated forecast keeps the model's median and half-intervals, and takes its shape from those
@@ -9,23 +9,30 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from pydantic import NonNegativeInt
 
 from trafficcli.arrays import Array
 from trafficcli.data.task import Task
 from trafficcli.distributions import Bounds, Distribution, Forecast, Quantiles
 from trafficcli.distributions.quantiles import NARROWEST, error_quantiles, quantile_levels
+from trafficcli.evaluation.regimes import REGIMES
 from trafficcli.settings import Settings
+
+# A regime with this many validation points has as much say in its shape as all regimes together.
+EQUAL_SAY = 50
 
 
 class Calibration(Settings):
     """The `calibration` section of the config."""
 
     enabled: bool = True
+    by_regime: bool = True
+    window: NonNegativeInt = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Conformal:
-    """shapes: [step, level], quantiles of the relative error at `levels` [level].
+    """shapes: [step, regime, level], quantiles of the relative error at `levels` [level].
 
     least_side: a floor for half-intervals, so that one of zero width can still be widened.
     """
@@ -35,8 +42,11 @@ class Conformal:
     least_side: Array
 
     @classmethod
-    def fit(cls, forecast: Forecast, truth: Array, task: Task) -> Self:
-        """truth: [origin, step, sensor, k], NaN at the points that do not count."""
+    def fit(cls, forecast: Forecast, truth: Array, regime: Array | None, task: Task) -> Self:
+        """truth: [origin, step, sensor, k], NaN at the points that do not count.
+
+        regime: [origin, sensor]; None gives all regimes one shape.
+        """
         below, above = _sides(forecast, task, 0.0)
         least_side = max(0.01 * float(np.mean(below + above)) / 2, NARROWEST)
         error = truth - forecast.median[..., None]
@@ -45,17 +55,35 @@ class Conformal:
         )
 
         levels = quantile_levels(task.tails[0])
-        # A step that validation never reaches borrows the errors of all steps.
-        samples = (relative if np.isnan(step).all() else step for step in relative.swapaxes(0, 1))
-        shapes = np.stack([error_quantiles(sample, levels) for sample in samples])
+        shapes = np.empty((task.horizon, len(REGIMES), len(levels)))
+        for errors, shape in zip(relative.swapaxes(0, 1), shapes, strict=True):
+            # A step that validation never reaches borrows the errors of all steps.
+            shape[:] = error_quantiles(relative if np.isnan(errors).all() else errors, levels)
+            for index in range(len(REGIMES)) if regime is not None else ():
+                own = errors[regime == index]
+                count = np.sum(~np.isnan(own))
+                shape[index] += (
+                    count / (count + EQUAL_SAY) * (error_quantiles(own, levels) - shape[index])
+                )
         return cls(levels, shapes, np.array(least_side))
 
-    def apply(self, forecast: Forecast, task: Task) -> Forecast:
+    def ratios(self, forecast: Forecast, truth: Array, regime: Array, task: Task) -> Array:
+        """Each error [origin, step, sensor] over the calibrated half-interval on its side."""
+        below, above = _sides(forecast, task, float(self.least_side))
+        tails = np.abs(self.shapes[..., np.searchsorted(self.levels, task.tails)])
+        lower, upper = np.moveaxis(tails[task.steps[:, None] - 1, regime[:, None]], -1, 0)
+        error = truth - forecast.median
+        return np.abs(error) / np.where(error < 0, lower * below, upper * above).clip(NARROWEST)
+
+    def apply(self, forecast: Forecast, regime: Array, stretch: Array, task: Task) -> Forecast:
+        """regime: [origin, sensor]. stretch: [origin, step, regime], a factor on the spread."""
+        origin = np.arange(len(regime))[:, None, None]
+        shapes = (stretch[..., None] * self.shapes)[
+            origin, task.steps[:, None] - 1, regime[:, None]
+        ]
         below, above = _sides(forecast, task, float(self.least_side))
         sides = np.where(self.levels < 0.5, below[..., None], above[..., None])
-        distribution: Distribution = Quantiles(
-            self.levels, forecast.median, self.shapes[:, None] * sides
-        )
+        distribution: Distribution = Quantiles(self.levels, forecast.median, shapes * sides)
         if isinstance(forecast.distribution, Bounds):
             lower, upper = map(distribution.quantile, task.tails)
             distribution = Bounds(task.tails[0], lower, forecast.median, upper)

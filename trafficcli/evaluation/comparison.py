@@ -12,7 +12,7 @@ from trafficcli.arrays import Array, observed_mean, ratio
 from trafficcli.data.panel import MOST_TRIPS_PER_INTERVAL
 from trafficcli.errors import UserError, suggest
 from trafficcli.evaluation import scores
-from trafficcli.evaluation.regimes import PERIODS, period_of
+from trafficcli.evaluation.regimes import PERIODS, REGIMES, UNKNOWN, period_of
 from trafficcli.evaluation.significance import bootstrap_weights, diebold_mariano, holm
 
 LAST_VALUE = "last value"
@@ -108,7 +108,7 @@ def _describe(
     period = period_of(table["time"].to_numpy())
     subsets = {"all": np.ones(len(table), bool)}
     subsets |= {name: period == index for index, name in enumerate(PERIODS)}
-    subsets |= {name: (table["regime"] == name).to_numpy() for name in ("free", "congested")}
+    subsets |= {name: (table["regime"] == name).to_numpy() for name in REGIMES[:UNKNOWN]}
     for name, members in groups.items():
         if absent := [sensor for sensor in members if sensor not in sensors]:
             raise UserError(

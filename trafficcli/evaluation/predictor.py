@@ -1,7 +1,7 @@
 """A fitted model with its calibration: all that it takes to issue forecasts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -15,6 +15,7 @@ from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 from trafficcli.distributions import Forecast
 from trafficcli.errors import TrainingError
+from trafficcli.evaluation.adaptation import Adaptation, count_ratios
 from trafficcli.evaluation.calibration import Calibration, Conformal
 from trafficcli.evaluation.regimes import REGIMES, Regimes
 from trafficcli.files import reading_saved, write_bytes
@@ -48,6 +49,7 @@ class Predictor:
     conformal: Conformal | None
     regimes: Regimes
     limits: Array
+    adaptation: Adaptation | None = None
     held_out: Forecast | None = None
 
     @classmethod
@@ -60,13 +62,25 @@ class Predictor:
     ) -> Self:
         """Fit the model, then calibrate it on the validation period."""
         model.fit(data, options)
-        conformal = held_out = None
-        if (calibration or Calibration()).enabled:
-            origins = data.task.origins(data.panel, data.validation)
-            truth = data.task.scored(data.panel, origins, data.validation)
-            held_out = _predict(model, data.panel, origins)
-            conformal = Conformal.fit(held_out, truth, data.task)
-        return cls(model, conformal, Regimes.fit(data), _limits(data), held_out)
+        settings, panel, task = calibration or Calibration(), data.panel, data.task
+        regimes, limits = Regimes.fit(data), _limits(data)
+        if not settings.enabled:
+            return cls(model, None, regimes, limits)
+        origins = task.origins(panel, data.validation)
+        truth, held_out = (
+            task.scored(panel, origins, data.validation),
+            _predict(model, panel, origins),
+        )
+        regime = regimes.at(panel, task, origins) if settings.by_regime else None
+        predictor = cls(
+            model, Conformal.fit(held_out, truth, regime, task), regimes, limits, None, held_out
+        )
+        # Later errors can be told only from readings, so these have to be the truth.
+        if not settings.window or panel.truth is not None:
+            return predictor
+        counts = predictor._count_errors(panel, origins, held_out)
+        since = panel.times.to_numpy()[data.validation.start]
+        return replace(predictor, adaptation=Adaptation.fit(counts, settings.window, since))
 
     @property
     def task(self) -> Task:
@@ -77,11 +91,36 @@ class Predictor:
     ) -> Iterator[Block]:
         """Forecast from `origins`, in blocks small enough to hold every quantile."""
         forecast, task = forecast or _predict(self.model, panel, origins), self.task
-        for batch in batches(len(origins), POINTS_PER_BLOCK // forecast.mean[0].size):
+        stretches = self._stretches(panel, origins, forecast)
+        for batch in _block_slices(forecast):
             raw, rows = forecast[batch], origins[batch]
-            calibrated = self.conformal.apply(raw, task) if self.conformal else raw
-            last_value = task.last_values(panel, rows)
-            yield Block(rows, raw, calibrated, last_value, self.regimes.at(panel, task, rows))
+            regime, calibrated = self.regimes.at(panel, task, rows), raw
+            if self.conformal:
+                calibrated = self.conformal.apply(raw, regime, stretches[batch], task)
+            yield Block(rows, raw, calibrated, task.last_values(panel, rows), regime)
+
+    def _stretches(self, panel: Panel, origins: Array, forecast: Forecast) -> Array:
+        """[origin, step, regime]. Earlier forecasts that are not at hand are made anew."""
+        if self.adaptation is None:
+            return np.ones((len(origins), self.task.horizon, len(REGIMES)))
+        recent = self.adaptation.recent_origins(panel, self.task, origins)
+        counts = np.empty((len(recent), *self.adaptation.prior.shape))
+        at_hand = np.isin(recent, origins)
+        counts[at_hand] = self._count_errors(panel, origins, forecast)[np.isin(origins, recent)]
+        if len(rest := recent[~at_hand]):
+            counts[~at_hand] = self._count_errors(panel, rest, _predict(self.model, panel, rest))
+        return self.adaptation.stretches(recent, counts, origins, self.task)
+
+    def _count_errors(self, panel: Panel, origins: Array, forecast: Forecast) -> Array:
+        assert self.conformal is not None
+        task, observed, counts = self.task, replace(panel, truth=None, trips=None), []
+        for batch in _block_slices(forecast):
+            truth = task.scored(observed, origins[batch], range(len(panel)))[..., 0]
+            regime = self.regimes.at(panel, task, origins[batch])
+            counts.append(
+                count_ratios(self.conformal.ratios(forecast[batch], truth, regime, task), regime)
+            )
+        return np.concatenate(counts)
 
     def summarise(self, forecast: Forecast) -> dict[str, Array]:
         """Mean, median and bounds within the target's limits; each [origin, step, sensor]."""
@@ -111,6 +150,8 @@ class Predictor:
         arrays = {"limits": self.limits, "free_flow": self.regimes.free_flow}
         if self.conformal:
             arrays |= prefixed("conformal", vars(self.conformal))
+        if self.adaptation:
+            arrays |= prefixed("adaptation", vars(self.adaptation))
         write_bytes(folder / "calibration.safetensors", save(arrays))
 
     @classmethod
@@ -119,7 +160,12 @@ class Predictor:
         with reading_saved(folder / "calibration.safetensors"):
             arrays = load((folder / "calibration.safetensors").read_bytes())
             conformal = Conformal(**stored) if (stored := under("conformal", arrays)) else None
-            return cls(model, conformal, Regimes(arrays["free_flow"]), arrays["limits"])
+            adaptation = Adaptation(**stored) if (stored := under("adaptation", arrays)) else None
+            return cls(model, conformal, Regimes(arrays["free_flow"]), arrays["limits"], adaptation)
+
+
+def _block_slices(forecast: Forecast) -> list[slice]:
+    return batches(len(forecast.mean), POINTS_PER_BLOCK // forecast.mean[0].size)
 
 
 def _limits(data: FitData) -> Array:

@@ -6,15 +6,16 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from trafficcli.arrays import Array, fill, ratio
+from trafficcli.arrays import Array, ratio
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import weekday
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 
-REGIMES = ("free", "congested", "unknown")
-FREE, CONGESTED, UNKNOWN = range(3)
-CONGESTED_BELOW = 0.6
+REGIMES = ("free", "transitional", "congested", "unknown")
+FREE, TRANSITIONAL, CONGESTED, UNKNOWN = range(4)
+# As shares of the free-flow speed.
+CONGESTED_BELOW, FREE_FROM = 0.6, 0.85
 PERIODS = ("morning_peak", "evening_peak", "off_peak")
 PEAK_HOURS = ((7, 10), (16, 19))
 
@@ -52,8 +53,8 @@ class Regimes:
     def at(self, panel: Panel, task: Task, origins: Array) -> Array:
         """Indices into `REGIMES`: [origin, sensor]."""
         relative = self.relative_speed(panel, task, origins)
-        regime = np.where(fill(relative, 1) < CONGESTED_BELOW, CONGESTED, FREE)
-        return np.where(np.isnan(relative), UNKNOWN, regime)
+        bands = [relative < CONGESTED_BELOW, relative < FREE_FROM, relative >= FREE_FROM]
+        return np.select(bands, [CONGESTED, TRANSITIONAL, FREE], UNKNOWN)
 
 
 def _gauge(panel: Panel, task: Task) -> str | None:

@@ -104,7 +104,9 @@ def details(scores: Scores) -> list[Table]:
     periods = {name.replace("_", " "): within for name, within in scores["per_period"].items()}
     peaks = "The peaks are 07:00-10:00 and 16:00-19:00 on working days."
     main = (*BRIEF, "crps", "points")
-    congested = "Congested: the last speed before the forecast is under 60% of the free-flow speed."
+    congested = (
+        "By the last speed: congested is under 60% of free flow, and transitional under 85%."
+    )
     return [
         score_table("scores", "All scores", "Means over steps.", overall, DETECTOR_SCORES),
         score_table("regimes", "By regime", congested, regimes, main),

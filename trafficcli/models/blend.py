@@ -1,0 +1,146 @@
+"""A pool of unlike models, whose quantiles are averaged with weights by step."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import minimize
+
+from trafficcli.arrays import Array
+from trafficcli.data.panel import Panel
+from trafficcli.data.splits import FitData
+from trafficcli.distributions import Forecast, Quantiles
+from trafficcli.errors import UserError
+from trafficcli.exhibits import Axes, Chart, Exhibit, Series
+from trafficcli.models.base import Forecaster, Weights, under
+from trafficcli.models.ensemble import Members, build_model, fit_members, single
+from trafficcli.training.settings import FitOptions
+
+WEIGHING_POINTS = 30_000
+# Validation periods are short, so weights are drawn this far towards equal ones.
+SHRINKAGE = 0.25
+
+
+def _default_pool() -> dict[str, dict[str, Any] | None]:
+    package = "trafficcli.models.baselines"
+    return {
+        "gbdt": {"_target_": f"{package}.gbdt.BoostedTrees", "other_variables": True},
+        "mlp": {
+            "_target_": f"{package}.sequence.SequenceModel",
+            "encoder": "mlp",
+            "hidden": 96,
+            "members": 3,
+        },
+    }
+
+
+class Blend(Forecaster):
+    """pool: model configs by name; null leaves one out. An entry's `members` share its weight."""
+
+    name: str = "blend"
+    pool: dict[str, dict[str, Any] | None] = Field(default_factory=_default_pool)
+
+    def learn(self, data: FitData, options: FitOptions) -> Weights:
+        weights = fit_members([model for _, model in self._new_members()], data, options)
+        self.adopt(self.layout, weights)
+        origins = self.task.origins(data.panel, data.validation)
+        origins = origins[:: -(-len(origins) * len(data.panel.sensors) // WEIGHING_POINTS)]
+        truth = self.task.outcomes(data.panel, origins, data.validation)
+        quantiles = np.stack(
+            [self._outputs(own, data.panel, origins) for own in self._entries.values()]
+        )
+        shares = [
+            best_shares(quantiles[:, :, step, :, :-1], truth[:, step], self._levels)
+            for step in range(self.task.horizon)
+        ]
+        return {
+            **weights,
+            "shares": (1 - SHRINKAGE) * np.array(shares) + SHRINKAGE / len(quantiles),
+        }
+
+    def predict(self, panel: Panel, origins: Array) -> Forecast:
+        shares = self.weights["shares"].T[..., None, None].astype(np.float32)
+        entries = zip(shares, self._entries.values(), strict=True)
+        outputs = np.sum(
+            [share * self._outputs(own, panel, origins) for share, own in entries], axis=0
+        )
+        median = outputs[..., len(self._levels) // 2]
+        return Forecast(
+            outputs[..., -1], Quantiles(self._levels, median, outputs[..., :-1] - median[..., None])
+        )
+
+    def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
+        shares = zip(self._entries, self.weights["shares"].T, strict=True)
+        series = [Series(name, self.task.steps, own, "marked") for name, own in shares]
+        caption = "Fitted on the validation period; they add up to 1."
+        return [
+            Chart("weights", "Weights by step", caption, [Axes("steps ahead", "weight", series)])
+        ]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(k for own in self._entries.values() for k in own[0].inputs))
+
+    @cached_property
+    def _levels(self) -> Array:
+        lower = np.unique([self.task.tails[0], 0.025, 0.1, 0.25])
+        return np.round([*lower, 0.5, *(1 - lower[::-1])], 12)
+
+    @cached_property
+    def _entries(self) -> dict[str, list[Forecaster]]:
+        entries: dict[str, list[Forecaster]] = {}
+        for index, (name, model) in enumerate(self._new_members()):
+            entries.setdefault(name, []).append(
+                model.adopt(self.layout, under(str(index), self.weights))
+            )
+        return entries
+
+    def _new_members(self) -> list[tuple[str, Forecaster]]:
+        built = {name: build_model(config) for name, config in self.pool.items() if config}
+        for name, model in built.items():
+            if (
+                not isinstance(model, Forecaster)
+                or getattr(single(model), "head", "") == "interval"
+            ):
+                raise UserError(
+                    f"model.pool.{name} gives no quantiles of detector data. Remove it."
+                )
+        if not built:
+            raise UserError("model.pool is empty. Give it at least one model.")
+        return [
+            (name, single(model).to(self._device))
+            for name, model in built.items()
+            for _ in range(model.members if isinstance(model, Members) else 1)
+        ]
+
+    def _outputs(self, models: list[Forecaster], panel: Panel, origins: Array) -> Array:
+        """The members' average quantiles, then their mean: [origin, step, sensor, level + 1]."""
+        total = np.zeros(
+            (len(origins), self.task.horizon, len(panel.sensors), len(self._levels) + 1), np.float32
+        )
+        for model in models:
+            forecast = model.predict(panel, origins)
+            total += np.stack(
+                [*map(forecast.distribution.quantile, self._levels), forecast.mean], -1
+            )
+        return total / len(models)
+
+
+def best_shares(quantiles: Array, truth: Array, levels: Array) -> Array:
+    """The weights [model] of quantiles [model, ..., level] that have the least pinball loss."""
+    known, count = ~np.isnan(truth), len(quantiles)
+    errors = (truth[..., None] - quantiles)[:, known].astype(float)
+    equal = np.full(count, 1 / count)
+    if not errors.any():
+        return equal
+    # Tail losses are small by nature; this gives each level a like say.
+    errors /= np.sqrt(levels * (1 - levels)) * np.abs(errors).mean() * errors[0].size
+
+    def loss(shares: Array) -> tuple[float, Array]:
+        gradient = np.sum(errors * (levels - (np.tensordot(shares, errors, 1) < 0)), axis=(1, 2))
+        return shares @ gradient, gradient
+
+    whole = {"type": "eq", "fun": lambda shares: shares.sum() - 1}
+    shares = minimize(loss, equal, jac=True, bounds=[(0, 1)] * count, constraints=whole, tol=1e-7).x
+    return shares.clip(0) / shares.clip(0).sum()
