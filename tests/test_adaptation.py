@@ -57,10 +57,13 @@ def test_intervals_follow_errors_that_grow_after_validation():
     assert scores_on_test(panel, window=100)["picp"] == pytest.approx(0.908, abs=0.02)
 
 
-def test_an_error_counts_only_once_its_time_has_come_and_for_one_window():
-    ratios = np.abs(np.random.default_rng(0).normal(size=(60, 2, 50))) / 1.96
+@pytest.mark.parametrize("delay", [0, 3])
+def test_an_error_counts_only_once_its_time_has_come_and_for_one_window(delay):
+    ratios = np.abs(np.random.default_rng(0).normal(size=(60, 2, 50, 1))) / 1.96
     regime, rows = np.zeros((60, 50), int), np.arange(60)
-    adaptation = Adaptation.fit(count_ratios(ratios, regime), 10, np.datetime64("2024-01-01"))
+    adaptation = Adaptation.fit(
+        count_ratios(ratios, regime), 10, np.datetime64("2024-01-01"), delay
+    )
     shocked = ratios.copy()
     shocked[20] = 3
     before, after = (
@@ -69,12 +72,12 @@ def test_an_error_counts_only_once_its_time_has_come_and_for_one_window():
     )
     for step in (1, 2):
         widened = np.flatnonzero(after[:, step - 1] > before[:, step - 1] + 1e-9)
-        assert widened.tolist() == list(range(20 + step, 31))
+        assert widened.tolist() == list(range(20 + step + delay, 31))
 
 
-def test_readings_that_are_not_the_truth_do_not_steer_the_intervals():
+def test_a_simulations_ground_truth_does_not_steer_the_intervals():
     panel = road(np.full(400, 100.0), np.ones(400))
     assert Predictor.fit(Knowing(), fit_data(panel, TASK)).adaptation
     assert not Predictor.fit(
-        Knowing(), fit_data(replace(panel, truth=panel.values + 1), TASK)
+        Knowing(), fit_data(replace(panel, truth=panel.values + 1, simulated=True), TASK)
     ).adaptation

@@ -135,10 +135,11 @@ def test_a_route_is_derived_in_training_and_again_in_forecasting(traffic):
     traffic("inspect", *words, "save=tidy.csv")
     stored, origin = pd.read_parquet("run/forecasts.parquet"), pd.Timestamp("2024-01-08 08:00")
     expected = stored[stored.time - stored.step * pd.Timedelta("5min") == origin]["upper"]
-    for file in ("speeds.csv", "tidy.csv"):
+    # The tidy file has no truths by departure, so its intervals cannot adapt.
+    for file, tolerance in (("speeds.csv", 1e-5), ("tidy.csv", 0.01)):
         recent = pd.read_csv(file, parse_dates=["time"]).query("time <= @origin")
         np.testing.assert_allclose(
-            trafficcli.load("run").forecast(recent)["upper"], expected, rtol=1e-5
+            trafficcli.load("run").forecast(recent)["upper"], expected, rtol=tolerance
         )
 
 

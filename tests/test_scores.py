@@ -68,11 +68,12 @@ def test_every_slice_can_be_recomputed_from_the_forecast_table(monkeypatch):
             }
         )
 
+    assert table.regime.nunique() > 1
     for found, rows in [
         (result, table),
         (result["per_step"]["2"], table[table.step == 2]),
         (result["per_sensor"]["d2"], table[table.sensor == "d2"]),
-        (result["per_regime"]["congested"], table[table.regime == "congested"]),
+        (result["per_regime"]["free"], table[table.regime == "free"]),
     ]:
         expected = rows.groupby("step").apply(recompute, include_groups=False).mean().to_dict()
         assert {name: found[name] for name in expected} == pytest.approx(expected)

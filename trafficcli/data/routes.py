@@ -115,3 +115,9 @@ def finished_by(panel: Panel, end: pd.Timestamp) -> Panel:
         journeys * conversion(JOURNEY_TIME, panel.units.get(JOURNEY_TIME, "s"), "s") > left
     ] = np.nan
     return replace(panel, truth=truth)
+
+
+def interval_as_journey(panel: Panel) -> float:
+    """The length of one interval in the unit of the panel's journey times."""
+    unit = panel.units.get(JOURNEY_TIME, "s")
+    return panel.interval.total_seconds() / conversion(JOURNEY_TIME, unit, "s")

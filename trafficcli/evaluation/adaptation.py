@@ -25,19 +25,22 @@ class Adaptation:
     """window: how many of the latest origins count. prior: [step, regime, bin], of validation.
 
     since: in seconds; the errors of earlier origins were trained on, and would flatter.
+    delay: how many rows after its own a truth is known, as that of a journey is on arrival.
     """
 
     window: Array
     since: Array
+    delay: Array
     prior: Array
 
     @classmethod
-    def fit(cls, counts: Array, window: int, since: np.datetime64) -> Self:
+    def fit(cls, counts: Array, window: int, since: np.datetime64, delay: int = 0) -> Self:
         """counts: of the validation period, as from `count_ratios`. It weighs as one window."""
         total = counts.sum(axis=0)
         pooled = total.sum(axis=(0, 1))
         prior = total * min(window / len(counts), 1) + LEAST_PRIOR * pooled / pooled.sum()
-        return cls(np.array(window), np.array(since, "datetime64[s]").astype(np.int64), prior)
+        seconds = np.array(since, "datetime64[s]").astype(np.int64)
+        return cls(np.array(window), seconds, np.array(delay), prior)
 
     def recent_origins(self, panel: Panel, task: Task, origins: Array) -> Array:
         """The origins whose errors may bear on forecasts from `origins`."""
@@ -49,22 +52,24 @@ class Adaptation:
     def stretches(self, recent: Array, counts: Array, origins: Array, task: Task) -> Array:
         """[origin, step, regime], from the `counts` of the `recent` origins.
 
-        The error of step h is known h rows after its origin, and counts from then on.
+        The error of step h is known h + `delay` rows after its origin, and counts from then on.
         """
         totals = np.concatenate([np.zeros_like(self.prior)[None], counts]).cumsum(axis=0)
         first = (np.searchsorted(recent, origins) - self.window).clip(0)[:, None]
-        last = np.searchsorted(recent, origins[:, None] - task.steps, side="right").clip(first)
+        known = origins[:, None] - task.steps - self.delay
+        last = np.searchsorted(recent, known, side="right").clip(first)
         latest = totals[last, task.steps - 1] - totals[first, task.steps - 1]
         wanted = _log_quantile(self.prior + latest, task.level)
         return np.exp(wanted - _log_quantile(self.prior, task.level))
 
 
 def count_ratios(ratios: Array, regime: Array) -> Array:
-    """Histograms [origin, step, regime, bin] of ratios [origin, step, sensor]; NaN is skipped.
+    """Histograms [origin, step, regime, bin] of ratios [origin, step, sensor, k], less NaN.
 
     A ratio is shared between its two nearest bins, so that the result has no jumps.
     """
-    origin, step, sensor = point = np.nonzero(~np.isnan(ratios))
+    point = np.nonzero(~np.isnan(ratios))
+    origin, step, sensor = point[:3]
     bins = len(LOG_RATIOS)
     place = np.interp(np.log(ratios[point] + 1e-12), LOG_RATIOS, np.arange(bins))
     lower = np.minimum(place.astype(int), bins - 2)

@@ -68,12 +68,13 @@ class Conformal:
         return cls(levels, shapes, np.array(least_side))
 
     def ratios(self, forecast: Forecast, truth: Array, regime: Array, task: Task) -> Array:
-        """Each error [origin, step, sensor] over the calibrated half-interval on its side."""
+        """Each error [origin, step, sensor, k] over the calibrated half-interval on its side."""
         below, above = _sides(forecast, task, float(self.least_side))
         tails = np.abs(self.shapes[..., np.searchsorted(self.levels, task.tails)])
         lower, upper = np.moveaxis(tails[task.steps[:, None] - 1, regime[:, None]], -1, 0)
-        error = truth - forecast.median
-        return np.abs(error) / np.where(error < 0, lower * below, upper * above).clip(NARROWEST)
+        error = truth - forecast.median[..., None]
+        side = np.where(error < 0, (lower * below)[..., None], (upper * above)[..., None])
+        return np.abs(error) / side.clip(NARROWEST)
 
     def apply(self, forecast: Forecast, regime: Array, stretch: Array, task: Task) -> Forecast:
         """regime: [origin, sensor]. stretch: [origin, step, regime], a factor on the spread."""

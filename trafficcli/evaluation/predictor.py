@@ -11,6 +11,7 @@ from safetensors.numpy import load, save
 
 from trafficcli.arrays import Array, batches
 from trafficcli.data.panel import Panel
+from trafficcli.data.routes import JOURNEY_TIME, interval_as_journey
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 from trafficcli.distributions import Forecast
@@ -75,12 +76,12 @@ class Predictor:
         predictor = cls(
             model, Conformal.fit(held_out, truth, regime, task), regimes, limits, None, held_out
         )
-        # Later errors can be told only from readings, so these have to be the truth.
-        if not settings.window or panel.truth is not None:
+        # A simulation's ground truth is never observed, so nothing may adapt to it.
+        if not settings.window or (panel.simulated and panel.truth is not None):
             return predictor
-        counts = predictor._count_errors(panel, origins, held_out)
-        since = panel.times.to_numpy()[data.validation.start]
-        return replace(predictor, adaptation=Adaptation.fit(counts, settings.window, since))
+        since, delay = panel.times.to_numpy()[data.validation.start], _delay(panel, task)
+        counts = predictor._count_errors(panel, origins, held_out, delay)
+        return replace(predictor, adaptation=Adaptation.fit(counts, settings.window, since, delay))
 
     @property
     def task(self) -> Task:
@@ -105,17 +106,25 @@ class Predictor:
             return np.ones((len(origins), self.task.horizon, len(REGIMES)))
         recent = self.adaptation.recent_origins(panel, self.task, origins)
         counts = np.empty((len(recent), *self.adaptation.prior.shape))
-        at_hand = np.isin(recent, origins)
-        counts[at_hand] = self._count_errors(panel, origins, forecast)[np.isin(origins, recent)]
+        at_hand, delay = np.isin(recent, origins), int(self.adaptation.delay)
+        counts[at_hand] = self._count_errors(panel, origins, forecast, delay)[
+            np.isin(origins, recent)
+        ]
         if len(rest := recent[~at_hand]):
-            counts[~at_hand] = self._count_errors(panel, rest, _predict(self.model, panel, rest))
+            counts[~at_hand] = self._count_errors(
+                panel, rest, _predict(self.model, panel, rest), delay
+            )
         return self.adaptation.stretches(recent, counts, origins, self.task)
 
-    def _count_errors(self, panel: Panel, origins: Array, forecast: Forecast) -> Array:
+    def _count_errors(self, panel: Panel, origins: Array, forecast: Forecast, delay: int) -> Array:
         assert self.conformal is not None
-        task, observed, counts = self.task, replace(panel, truth=None, trips=None), []
+        task, counts = self.task, []
         for batch in _block_slices(forecast):
-            truth = task.scored(observed, origins[batch], range(len(panel)))[..., 0]
+            truth = task.scored(panel, origins[batch], range(len(panel)))
+            if delay:
+                # Journey times by arrival alone say nothing of the errors by departure.
+                longest = 0 if panel.truth is None else delay * interval_as_journey(panel)
+                truth[truth > longest] = np.nan
             regime = self.regimes.at(panel, task, origins[batch])
             counts.append(
                 count_ratios(self.conformal.ratios(forecast[batch], truth, regime, task), regime)
@@ -166,6 +175,13 @@ class Predictor:
 
 def _block_slices(forecast: Forecast) -> list[slice]:
     return batches(len(forecast.mean), POINTS_PER_BLOCK // forecast.mean[0].size)
+
+
+def _delay(panel: Panel, task: Task) -> int:
+    """The rows that the longest journey takes, where truths go by departure; otherwise 0."""
+    if task.target != JOURNEY_TIME or panel.truth is None:
+        return 0
+    return int(np.ceil(np.nanmax(panel.all_labels(task.target)) / interval_as_journey(panel)))
 
 
 def _limits(data: FitData) -> Array:
