@@ -17,6 +17,8 @@ from trafficcli.files import atomic
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31"]
+# Once the colours run out, they come round again with another line.
+DASHES = ("-", ":", "-.")
 INK, MISSING = "#333333", "#DDDDDD"
 COLOUR_MAPS = {
     "signed": "RdBu_r",
@@ -63,15 +65,16 @@ def _chart(figure: Figure, chart: Chart) -> None:
         grid = figure.subplots(1, count, squeeze=False)
 
     # A label has one colour and one legend entry throughout the chart.
-    colours: dict[str, str] = {}
+    ranks: dict[str, int] = {}
     legend = {}
     for plot, axes in zip(grid.flat, chart.axes, strict=True):
         for series in axes.series:
             if series.style in ("reference", "observed"):
-                colour = INK
+                colour, lap = INK, 0
             else:
-                colour = colours.setdefault(series.label, COLOURS[len(colours) % len(COLOURS)])
-            legend[series.label] = _series(plot, series, colour)
+                lap, index = divmod(ranks.setdefault(series.label, len(ranks)), len(COLOURS))
+                colour = COLOURS[index]
+            legend[series.label] = _series(plot, series, colour, DASHES[lap % len(DASHES)])
         _decorate(plot, axes)
         if chart.stacked:
             plot.label_outer()
@@ -81,7 +84,7 @@ def _chart(figure: Figure, chart: Chart) -> None:
         )
 
 
-def _series(plot: mpl_axes.Axes, series: Series, colour: str) -> Any:
+def _series(plot: mpl_axes.Axes, series: Series, colour: str, dashes: str) -> Any:
     x, y = series.x, series.y
     match series.style:
         case "band" if series.upper is not None:
@@ -99,7 +102,7 @@ def _series(plot: mpl_axes.Axes, series: Series, colour: str) -> Any:
         case "reference":
             return plot.plot(x, y, "--", color=colour, linewidth=1)[0]
     marker = "o" if series.style == "marked" else ""
-    return plot.plot(x, y, marker=marker, markersize=4, color=colour, linewidth=1.4)[0]
+    return plot.plot(x, y, dashes, marker=marker, markersize=4, color=colour, linewidth=1.4)[0]
 
 
 def _decorate(plot: mpl_axes.Axes, axes: Axes) -> None:
