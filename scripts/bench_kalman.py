@@ -34,8 +34,10 @@ def statsmodels() -> np.ndarray:
 def filterpy() -> np.ndarray:
     model = FilterPy(SENSORS, SENSORS)
     model.H = IDENTITY
-    means = model.batch_filter(READINGS, Fs=TRANSITIONS[SLOT], update_first=True)[0]
-    return means[-1, :, 0]
+    for reading, transition in zip(READINGS, TRANSITIONS[SLOT], strict=True):
+        model.update(reading)
+        model.predict(F=transition)
+    return model.x_post[:, 0]
 
 
 if __name__ == "__main__":
