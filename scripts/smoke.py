@@ -15,16 +15,19 @@ QUICK_TRACKS = ["training=smoke", "dataset.recordings=3", "dataset.seconds=8"]
 def commands() -> list[list[str]]:
     configs = {name: compose(Arguments({}, [f"model={name}"])) for name in choices("model")}
     of_tracks = [name for name, config in configs.items() if has_tracks(config)]
-    of_detectors = [name for name in configs if name not in of_tracks]
+    published = [name for name in configs if name.endswith("_paper")]
+    of_detectors = [name for name in configs if name not in of_tracks + published]
 
     def train(name: str) -> list[str]:
         words = ["train", f"model={name}", f"output={name}"]
-        # A paper's config differs in its sizes, so a short run of it is enough.
-        if name.endswith("_paper"):
+        words += QUICK_TRACKS if name in of_tracks else QUICK
+        # The published sizes are for a GPU, so they get less data and no report.
+        if name in published:
             words += ["report=false", "training.batch_size=4"]
+            words += [] if name in of_tracks else ["dataset.days=4", "dataset.detectors=2"]
         if configs[name]["model"].get("members", 1) > 2:
             words.append("model.members=2")
-        return words + (QUICK_TRACKS if name in of_tracks else QUICK)
+        return words
 
     return [
         *map(train, configs),

@@ -4,6 +4,7 @@ import torch
 from scipy import stats
 
 from tests.helpers import TASK, daytime_corridor, fit_data, panel_of, spec_of
+from trafficcli.data.simulation import simulate_corridor
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
 from trafficcli.models.filters.aided_filter import filter_loss
@@ -76,3 +77,10 @@ def test_the_published_sizes_are_refused_on_a_network_before_memory_runs_out():
     panel = panel_of(np.ones((100, 150)))
     with pytest.raises(UserError, match="weights for 150 sensors"):
         spec_of("model=gru_kf_paper").model.fit(fit_data(panel))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_published_filter_starts_out_stable_over_its_long_sequences(seed):
+    spec, panel = spec_of("model=gru_kf_paper"), simulate_corridor(detectors=5, days=10, seed=0)
+    options = FitOptions(Training(epochs=1, batch_size=2, batches_per_epoch=1), seed)
+    assert spec.model.fit(fit_data(panel), options).weights["history.train_loss"][0] < 1e3

@@ -1,5 +1,5 @@
 # @package _global_
-# LightGBM and three MLPs, averaged with weights by step: the best forecast here.
+# LightGBM and three MLPs, averaged with weights by step.
 model:
   _target_: trafficcli.models.blend.Blend
   pool:  # each as a model's own config; null leaves one out

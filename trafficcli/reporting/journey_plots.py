@@ -26,7 +26,9 @@ def journey_plots(
     rows, ranked = liveliest(panel, layout.task.target, origins + 1)
     # The report's first picture has the most eventful stretch, which is seldom a usual one.
     if len(others := np.setdiff1d(origins + 1, np.arange(len(panel))[rows])) > len(origins) / 2:
-        rows, _ = liveliest(panel, layout.task.target, others[len(others) // 2 :][:ORDINARY_STEPS])
+        wet = np.nan_to_num(panel.covariates.get("rain", np.zeros(len(panel)))[others])
+        first = max(wet.argmax() - ORDINARY_STEPS // 2, 0)
+        rows, _ = liveliest(panel, layout.task.target, others[first : first + ORDINARY_STEPS])
     times, route = panel.times[rows], panel.sensors[ranked[0]]
     label = with_unit("journey time", layout.unit)
 
@@ -38,10 +40,10 @@ def journey_plots(
         "observed journeys", own["time"].to_numpy(), own["truth"].to_numpy(), "observed"
     )
     axes = [Axes("local time", label, [*band, journeys], f"Sensor {route}")]
-    if "rain" in panel.covariates:
+    if "rain" in panel.covariates and np.any(panel.covariates["rain"][rows] > 0):
         rain = Series("rain", times.to_numpy(), panel.covariates["rain"][rows])
         axes.append(Axes("local time", with_unit("rain", layout.units.get("rain", "")), [rain]))
-    caption = "The forecast one step ahead, on a stretch from the middle of the test period."
+    caption = "The forecast one step ahead, on another stretch: a wet one, if it rained."
     yield Chart("journeys", "Journeys and their interval", caption, axes, stacked=True)
     if panel.trips is not None:
         yield _cleaning(panel.trips[panel.trips["sensor"] == route], label)

@@ -68,9 +68,10 @@ class AidedFilter(nn.Module):
             self.register_buffer(name, core[name], persistent=False)
         # Fixed masks make a forecast independent of what else is in the batch.
         self.register_buffer("masks", self._drop(torch.ones(samples, tracker.gain_width)))
-        if trusting_start:
-            nn.init.zeros_(tracker.gain_output.weight)
-            nn.init.zeros_(tracker.gain_output.bias)
+        # A random gain of the usual size can make the loop unstable, and a long sequence overflow.
+        with torch.no_grad():
+            for parameter in tracker.gain_output.parameters():
+                parameter *= 0 if trusting_start else 0.01
 
     def forward(
         self, batch: Mapping[str, Tensor], masks: Tensor | None = None
