@@ -27,7 +27,7 @@ def journey_plots(
     # The report's first picture has the most eventful stretch, which is seldom a usual one.
     if len(others := np.setdiff1d(origins + 1, np.arange(len(panel))[rows])) > len(origins) / 2:
         wet = np.nan_to_num(panel.covariates.get("rain", np.zeros(len(panel)))[others])
-        first = max(wet.argmax() - ORDINARY_STEPS // 2, 0)
+        first = max(int(wet.argmax()) - ORDINARY_STEPS // 2, 0)
         rows, _ = liveliest(panel, layout.task.target, others[first : first + ORDINARY_STEPS])
     times, route = panel.times[rows], panel.sensors[ranked[0]]
     label = with_unit("journey time", layout.unit)

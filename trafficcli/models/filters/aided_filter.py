@@ -71,7 +71,7 @@ class AidedFilter(nn.Module):
         # A random gain of the usual size can make the loop unstable, and a long sequence overflow.
         with torch.no_grad():
             for parameter in tracker.gain_output.parameters():
-                parameter *= 0 if trusting_start else 0.01
+                parameter.mul_(0 if trusting_start else 0.01)
 
     def forward(
         self, batch: Mapping[str, Tensor], masks: Tensor | None = None
