@@ -8,7 +8,7 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as StatsModels
 from tests.helpers import fit_data, panel_of
 from trafficcli.data.task import Task
 from trafficcli.models.filters.kalman import KalmanFilter
-from trafficcli.models.filters.recursion import Belief, System, run_filter
+from trafficcli.models.filters.recursion import Belief, System, advance, condition, run_filter
 from trafficcli.models.filters.transition import Moments, Pairs
 
 
@@ -56,6 +56,37 @@ def test_covariance_stays_positive_definite_over_100_000_ill_conditioned_steps()
     assert eigenvalues.min() > 0
     assert (eigenvalues[:, -1] / eigenvalues[:, 0]).max() > 1e10
     np.testing.assert_array_equal(covariances, covariances.mT)
+
+
+def test_the_two_stages_on_their_own_agree_with_filterpy_and_leave_their_input_alone():
+    rng = np.random.default_rng(0)
+    F, H, reading = rng.normal(size=(3, 3)), rng.normal(size=(2, 3)), rng.normal(size=2)
+    Q, R, P = (random_covariance(rng, size) for size in (3, 2, 3))
+    start = Belief(np.ones(3), P.copy())
+    found = condition(advance(start, F, Q), reading, H, R)
+    other = FilterPy(3, 2)
+    other.x, other.P = np.ones(3), P.copy()
+    other.predict(F=F, Q=Q)
+    other.update(reading, R, H)
+    np.testing.assert_allclose(found.mean, other.x)
+    np.testing.assert_allclose(found.covariance, other.P)
+    np.testing.assert_array_equal(start.covariance, P)
+
+
+@pytest.mark.parametrize("shrink_to", ["zero", "identity"])
+def test_a_local_transition_is_a_ridge_regression_of_each_row_on_its_support(shrink_to):
+    rng = np.random.default_rng(0)
+    before, after = rng.normal(size=(2, 9, 3))
+    times = np.datetime64("2024-01-01T08:00", "ns") + np.arange(9) * np.timedelta64(1, "D")
+    pairs = Pairs(before, after, times, support=np.array([[0, 2], [1, 1], [2, 1]]))
+    found = Moments.of(pairs, 24, 1.0).solve(4.0, shrink_to)
+
+    expected = np.zeros((3, 3))
+    for row, columns in enumerate([[0, 2], [1], [2, 1]]):
+        prior = 2 * np.eye(len(columns))[0] * (shrink_to == "identity")
+        design = np.vstack([before[:, columns], 2 * np.eye(len(columns))])
+        expected[row, columns] = np.linalg.lstsq(design, np.r_[after[:, row], prior])[0]
+    np.testing.assert_allclose(pairs.residuals(found), after - before @ expected.T)
 
 
 def test_the_transition_minimises_equation_3():

@@ -93,17 +93,12 @@ class Univariate(Forecaster):
                 weights[name][sensor] for name in ("transition", "observation", "process_noise")
             )
             system, start = System(F[None], H, Q, np.full((1, 1), FAINT)), _start(F, Q)
-            states = [
-                state
+            parts = [
+                run_filter(system, start, series[rows, sensor, None], 0 * rows, wanted[rows], 0)
                 for rows in stretches
-                for state in run_filter(
-                    system, start, series[rows, sensor, None], 0 * rows, wanted[rows], 0
-                )
             ]
-            x, P = (
-                np.array([state[0] for state in states]),
-                np.array([state[1] for state in states]),
-            )
+            x = np.concatenate([part.means for part in parts])
+            P = np.concatenate([part.covariances for part in parts])
             for step in range(self.task.horizon):
                 x, P = x @ F.T, F @ P @ F.T + Q
                 mean[:, step, sensor], variance[:, step, sensor] = x @ H[0], H[0] @ P @ H[0] + FAINT

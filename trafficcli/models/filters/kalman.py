@@ -10,7 +10,7 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Covariance, Forecast, Gaussian
 from trafficcli.models.base import Weights
-from trafficcli.models.filters.recursion import Belief, System, run_filter
+from trafficcli.models.filters.recursion import Belief, Posteriors, System, run_filter
 from trafficcli.models.filters.state_space import StateSpace
 from trafficcli.training.settings import FitOptions
 
@@ -61,7 +61,9 @@ class KalmanFilter(StateSpace):
         variance = np.empty_like(mean)
         factor = np.empty((len(origins), len(H), len(H)), dtype=np.float32)
 
-        for chosen, (x, P, Q, R) in self._posteriors(panel, origins):
+        for chosen, posteriors in self._posteriors(panel, origins):
+            x, P = posteriors.means, posteriors.covariances
+            Q, R = posteriors.process_noises, posteriors.reading_noises
             # Where readings are the truth, their noise is part of what is forecast.
             noise = R if self.weights["readings_are_truth"] else self.weights["unexplained"]
             for step in range(self.task.horizon):
@@ -74,9 +76,7 @@ class KalmanFilter(StateSpace):
         covariance = Covariance(factor, np.zeros(factor.shape[:2]))
         return Forecast(mean, Gaussian(mean, np.sqrt(variance)), covariance)
 
-    def _posteriors(
-        self, panel: Panel, origins: Array
-    ) -> Iterator[tuple[Array, tuple[Array, ...]]]:
+    def _posteriors(self, panel: Panel, origins: Array) -> Iterator[tuple[Array, Posteriors]]:
         """Positions in `origins`, and the filter's output there. It starts anew after a skip."""
         weights, H, times = self.weights, self.observation_matrix, panel.times.to_numpy()
         system = System(
@@ -91,13 +91,13 @@ class KalmanFilter(StateSpace):
             output = run_filter(
                 system,
                 start,
-                np.ascontiguousarray(readings),
+                readings,
                 self.slots(times[rows]),
                 wanted,
                 self.window,
             )
             for batch in batches(len(chosen), 2**21 // H.size):
-                yield chosen[batch], tuple(map(np.array, zip(*output[batch], strict=True)))
+                yield chosen[batch], output[batch]
 
 
 def _second_moment(samples: Array) -> Array:

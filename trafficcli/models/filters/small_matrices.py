@@ -1,7 +1,6 @@
-"""Compiled linear algebra for the filter's inner loop.
+"""Compiled linear algebra for the filter's inner loop. Results go into `out`.
 
-Plain loops beat BLAS on a few sensors, and compile in a fraction of the time that array
-expressions take.
+On a few sensors, making an array or calling BLAS costs more than the arithmetic itself.
 """
 
 import numpy as np
@@ -12,63 +11,56 @@ from trafficcli.arrays import Array
 # From about this many multiplications on, calling BLAS pays.
 BLAS_FROM = 2000
 
+# Sums may be reordered, so that they vectorise; NaN keeps its meaning.
+kernel = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy", forceinline=True)
 
-@njit(cache=True)
-def times_transposed(left: Array, right: Array) -> Array:
+
+@kernel
+def times_vector(matrix: Array, vector: Array, out: Array) -> None:
+    for i in range(len(matrix)):
+        total = 0.0
+        for k in range(len(vector)):
+            total += matrix[i, k] * vector[k]
+        out[i] = total
+
+
+@kernel
+def times_transposed(left: Array, right: Array, out: Array) -> None:
     """left rightᵀ."""
     if left.size * len(right) >= BLAS_FROM:
-        return left @ right.T
-    product = np.empty((len(left), len(right)))
+        np.dot(left, right.T, out)
+        return
     for i in range(len(left)):
         for j in range(len(right)):
             total = 0.0
             for k in range(left.shape[1]):
                 total += left[i, k] * right[j, k]
-            product[i, j] = total
-    return product
+            out[i, j] = total
 
 
-@njit(cache=True)
-def add_sandwich(total: Array, outer: Array, symmetric: Array) -> Array:
-    """total + outer symmetric outerᵀ, exactly symmetric."""
-    result = times_transposed(times_transposed(outer, symmetric), outer)
-    for i in range(len(result)):
-        for j in range(i + 1):
-            result[i, j] = result[j, i] = total[i, j] + (result[i, j] + result[j, i]) / 2
-    return result
-
-
-@njit(cache=True)
-def times_vector(matrix: Array, vector: Array) -> Array:
-    product = np.zeros(len(matrix))
+@kernel
+def symmetrise(matrix: Array) -> None:
     for i in range(len(matrix)):
-        for k in range(len(vector)):
-            product[i] += matrix[i, k] * vector[k]
-    return product
+        for j in range(i):
+            matrix[i, j] = matrix[j, i] = (matrix[i, j] + matrix[j, i]) / 2
 
 
-@njit(cache=True, fastmath={"reassoc"}, error_model="numpy")
-def divide(numerator: Array, positive_definite: Array) -> Array:
-    """numerator positive_definite⁻¹, by Cholesky factorisation."""
-    size = len(positive_definite)
-    lower, upper = np.empty((size, size)), np.empty((size, size))
-    for i in range(size):
-        for j in range(i + 1):
-            rest = positive_definite[i, j]
-            for k in range(j):
-                rest -= lower[i, k] * lower[j, k]
-            lower[i, j] = upper[j, i] = np.sqrt(rest) if i == j else rest / lower[j, j]
-
-    result = np.empty(numerator.shape)
-    for row in range(len(result)):
-        for i in range(size):
-            rest = numerator[row, i]
-            for k in range(i):
-                rest -= lower[i, k] * result[row, k]
-            result[row, i] = rest / lower[i, i]
-        for i in range(size - 1, -1, -1):
-            rest = result[row, i]
-            for k in range(i + 1, size):
-                rest -= upper[i, k] * result[row, k]
-            result[row, i] = rest / upper[i, i]
-    return result
+@kernel
+def whitener(covariance: Array, kept: Array, out: Array) -> None:
+    """The inverse Cholesky factor of the `kept` rows and columns; the others are zero."""
+    out[:] = 0.0
+    for i in range(len(out)):
+        if not kept[i]:
+            continue
+        # Gram–Schmidt: take from variable i what each earlier whitened one explains of it.
+        out[i, i], variance = 1.0, covariance[i, i]
+        for j in range(i):
+            shared = 0.0
+            for k in range(j + 1):
+                shared += out[j, k] * covariance[i, k]
+            variance -= shared**2
+            for k in range(j + 1):
+                out[i, k] -= shared * out[j, k]
+        scale = 1 / np.sqrt(variance)
+        for k in range(i + 1):
+            out[i, k] *= scale

@@ -36,22 +36,23 @@ class StateSpace(Forecaster):
     use_profile: bool = True
     observation: list[list[float]] | None = None
 
-    def fit_core(self, data: FitData) -> Weights:
-        """The usual values and the transitions."""
-        panel, size = data.training_panel, self.observation_matrix.shape[1]
-        if size > MOST_STATES:
+    def fit_core(self, data: FitData, support: Array | None = None) -> Weights:
+        """The usual values and the transitions: full, or local on a `support` as in `Pairs`."""
+        panel = data.training_panel
+        if support is None and (size := self.observation_matrix.shape[1]) > MOST_STATES:
             raise UserError(
                 f"{self.name} keeps full matrices over its {size} states, and is limited to "
-                f"{MOST_STATES}. Choose fewer with dataset.sensors=[...], or another model."
+                f"{MOST_STATES}. Choose fewer with dataset.sensors=[...], or use model=gru_kf."
             )
         profile = self.fit_profile(data, held_out=False)
-        pairs = self.pairs(panel, self.fit_profile(data, held_out=True))
+        pairs = self.pairs(panel, self.fit_profile(data, held_out=True), support)
         slots = slots_per_day(panel.interval)
         moments = Moments.of(pairs, slots, self.omega).pooled(int(self.pool_minutes * slots / 1440))
 
         eta = self.eta
         if eta is None:
-            unseen = self.pairs(data.panel.rows(slice(data.validation.start - 1, None)), profile)
+            validation = data.panel.rows(slice(data.validation.start - 1, None))
+            unseen = self.pairs(validation, profile, support)
 
             def error(candidate: float) -> float:
                 residuals = unseen.residuals(moments.solve(candidate, self.shrink_to))
@@ -68,18 +69,20 @@ class StateSpace(Forecaster):
         fit = Profile.held_out if held_out else Profile.fit
         return fit(panel.times.to_numpy(), panel.labels(data.task.target), panel.interval)
 
-    def pairs(self, panel: Panel, profile: Profile) -> Pairs:
+    def pairs(self, panel: Panel, profile: Profile, support: Array | None = None) -> Pairs:
         """Successive true states. Gaps in `before` are filled; `after` keeps them as NaN."""
         times, labels = panel.times.to_numpy(), panel.labels(self.task.target)
         deviations = labels - profile.at(times)
-        seen = ~np.isnan(deviations)
-        to_state = np.linalg.pinv(self.observation_matrix).T
-        states = fill(deviations, observed_mean(deviations, 0, empty=0.0)) @ to_state
-        # A state is known if the sensors that were seen carry most of its weight.
-        known = seen @ np.abs(to_state) >= 0.75 * np.abs(to_state).sum(axis=0)
+        known = ~np.isnan(deviations)
+        states = fill(deviations, observed_mean(deviations, 0, empty=0.0))
+        if self.observation is not None:
+            to_state = np.linalg.pinv(self.observation_matrix).T
+            states = states @ to_state
+            # A state is known if the sensors that were seen carry most of its weight.
+            known = known @ np.abs(to_state) >= 0.75 * np.abs(to_state).sum(axis=0)
         rows = np.flatnonzero((np.diff(panel.segments) == 0) & known[:-1].any(axis=1))
         after = np.where(known[rows] & known[rows + 1], states[rows + 1], np.nan)
-        return Pairs(states[rows], after, times[rows])
+        return Pairs(states[rows], after, times[rows], support)
 
     @cached_property
     def observation_matrix(self) -> Array:

@@ -1,6 +1,6 @@
-"""The transition matrix by time of day (Wu et al., eq. 3)."""
+"""The transition matrix by time of day (Wu et al., eq. 3), full or local on a graph."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -14,24 +14,45 @@ Prior = Literal["zero", "identity", "pooled"]
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """States one step apart. before, after: [pair, N]. times: [pair], those of `before`."""
+    """States one step apart. before, after: [pair, N]. times: [pair], those of `before`.
+
+    support: [N, k], the states on which each row of F may depend, its own first. A local F is
+    [N, k] too, and zero where a row names a state again. Without a support F is [N, N].
+    """
 
     before: Array
     after: Array
     times: Array
+    support: Array | None = None
 
     def residuals(self, transitions: Array) -> Array:
         """after − F before: [pair, N]."""
         slots = slot_of(self.times, len(transitions))
         residuals = self.after.copy()
         for slot in np.unique(slots):
-            residuals[slots == slot] -= self.before[slots == slot] @ transitions[slot].T
+            before, F = self.before[slots == slot], transitions[slot]
+            residuals[slots == slot] -= (
+                before @ F.T
+                if self.support is None
+                else np.einsum("pnk,nk->pn", before[:, self.support], F)
+            )
         return residuals
+
+    def products(self, chosen: Array, weights: Array) -> tuple[Array, Array]:
+        """X Ω Xᵀ and X₊ Ω Xᵀ of the `chosen` pairs: both [N, N], or [N, k, k] and [N, 1, k]."""
+        before = self.before[chosen]
+        # A state that was not seen counts as unchanged.
+        after = np.where(np.isnan(self.after[chosen]), before, self.after[chosen]).T
+        if self.support is not None:
+            before = (before[:, self.support] * distinct(self.support)).swapaxes(0, 1)
+            after = after[:, None]
+        weighted = before * weights[chosen, None]
+        return before.mT @ weighted, after @ weighted
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """X Ω Xᵀ and X₊ Ω Xᵀ, each [slot, N, N], and ω to the power of the number of days."""
+    """`Pairs.products` for each slot, and ω to the power of the number of days."""
 
     gram: Array
     cross: Array
@@ -40,15 +61,9 @@ class Moments:
     @classmethod
     def of(cls, pairs: Pairs, slots: int, omega: float) -> Self:
         days, day = np.unique(day_number(pairs.times), return_inverse=True)
-        weighted = pairs.before * (omega ** (len(days) - 1 - day))[:, None]
-        # A state that was not seen counts as unchanged.
-        after = np.where(np.isnan(pairs.after), pairs.before, pairs.after)
-        size = pairs.before.shape[1]
-        gram, cross = np.zeros((2, slots, size, size))
-        slot = slot_of(pairs.times, slots)
-        for index in np.unique(slot):
-            gram[index] = pairs.before[slot == index].T @ weighted[slot == index]
-            cross[index] = after[slot == index].T @ weighted[slot == index]
+        weights, slot = omega ** (len(days) - 1 - day), slot_of(pairs.times, slots)
+        products = (pairs.products(slot == index, weights) for index in range(slots))
+        gram, cross = map(np.array, zip(*products, strict=True))
         return cls(gram, cross, omega ** len(days))
 
     def pooled(self, reach: int) -> Self:
@@ -56,21 +71,27 @@ class Moments:
         reach = min(reach, (len(self.gram) - 1) // 2)
         kernel = 1 - np.abs(np.arange(-reach, reach + 1)) / (reach + 1)
         gram, cross = (convolve1d(x, kernel, axis=0, mode="wrap") for x in (self.gram, self.cross))
-        return type(self)(gram, cross, self.fading)
+        return replace(self, gram=gram, cross=cross)
 
     def solve(self, eta: float, shrink_to: Prior) -> Array:
-        """F = (X₊ Ω Xᵀ + η ωᴰ F₀) (X Ω Xᵀ + η ωᴰ I)⁻¹ for each slot: [slot, N, N].
+        """F = (X₊ Ω Xᵀ + η ωᴰ F₀) (X Ω Xᵀ + η ωᴰ I)⁻¹ for each slot: [slot, N, N or k].
 
         F₀ is zero in the paper; `pooled` is the fit to all slots, shrunk to the identity.
         """
-        identity = np.eye(self.gram.shape[1])
+        rows, size = self.cross.shape[-2:]
         # The floor keeps slots without data solvable when η ωᴰ is zero or underflows.
         ridge = max(eta * self.fading, 1e-12 * self.gram.max(), 1e-12)
 
         def shrunk(gram: Array, cross: Array, prior: Array) -> Array:
-            return np.linalg.solve(gram + ridge * identity, (cross + ridge * prior).mT).mT
+            return np.linalg.solve(gram + ridge * np.eye(size), (cross + ridge * prior).mT).mT
 
-        prior = identity * (shrink_to != "zero")
+        prior = np.eye(rows, size) * (shrink_to != "zero")
         if shrink_to == "pooled":
-            prior = shrunk(self.gram.sum(axis=0), self.cross.sum(axis=0), identity)
-        return np.ascontiguousarray(shrunk(self.gram, self.cross, prior))
+            prior = shrunk(self.gram.sum(axis=0), self.cross.sum(axis=0), prior)
+        transitions = shrunk(self.gram, self.cross, prior)
+        return np.ascontiguousarray(transitions.reshape(len(self.gram), -1, size))
+
+
+def distinct(support: Array) -> Array:
+    """Whether each entry of `support` [N, k] is the first of its state in its row."""
+    return ~np.tril(support[:, :, None] == support[:, None], -1).any(axis=-1)
