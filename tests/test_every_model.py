@@ -96,5 +96,7 @@ def test_a_config_that_a_class_is_named_after_holds_its_defaults(name):
     spec = spec_of(f"model={name}")
     model = single(spec.model)
     default = type(model)()
-    assert (model.describe() == default.describe()) == (name == default.name)
+    # Saved runs that lack a key get the class's value, so there the config is free to differ.
+    newer = {"matrices": "auto", "day_of_week": True} if name == "gru_kf" else {}
+    assert (model.describe() == default.describe() | newer) == (name == default.name)
     assert set(spec.config["training"]) == set(Training.model_fields)

@@ -48,6 +48,20 @@ def test_mahalanobis_distances_of_the_true_covariance_are_chi_square_despite_gap
     assert test.pvalue > 0.01
 
 
+@pytest.mark.parametrize(("rank", "diagonal"), [(2, 0.5), (5, 0.0)])
+def test_distances_and_correlations_from_a_factor_are_those_of_the_dense_matrix(rank, diagonal):
+    rng = np.random.default_rng(0)
+    covariance = Covariance(rng.normal(size=(3, 5, rank)), diagonal * rng.uniform(1, 2, (3, 5)))
+    errors, dense = rng.normal(size=(3, 5)), covariance.dense()
+    errors[:, 0] = np.nan
+    expected = [
+        e[1:] @ np.linalg.solve(C[1:, 1:], e[1:]) for e, C in zip(errors, dense, strict=True)
+    ]
+    np.testing.assert_allclose(scores.mahalanobis(errors, covariance)[0], expected)
+    correlations = [C / np.sqrt(np.outer(np.diag(C), np.diag(C))) for C in dense]
+    np.testing.assert_allclose(covariance.total_correlation(), np.sum(correlations, axis=0))
+
+
 def test_every_slice_can_be_recomputed_from_the_forecast_table(monkeypatch):
     monkeypatch.setattr("trafficcli.evaluation.predictor.POINTS_PER_BLOCK", 100)
     result, table = assessed(KalmanFilter(), daytime_corridor())

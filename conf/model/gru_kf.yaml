@@ -1,18 +1,6 @@
-# GRU-aided Kalman filter: learned gain and covariance (Wu et al.).
+# GRU-aided Kalman filter: learned transition, gain and spread, for any number of sensors.
 defaults:
-  - parts/state_space@_here_
+  - parts/aided_filter@_here_
+  - parts/sequence_training
   - _self_
-_target_: trafficcli.models.filters.gru_kf.GruKalmanFilter
-members: 1  # more make an ensemble
-wiring: filter  # four GRU cells wired like the filter, or one: direct
-lam: 1.0  # λ of the loss; below 1 it narrows the raw intervals
-dropout: 0.1  # p
-samples: 5  # B, the Monte Carlo dropout samples
-sequence_length: 16  # T
-hidden: 48  # of every layer; null is the paper's N² and M²
-width: 10  # with hidden=null: dense layers are this many times their input
-time_of_day: true
-day_of_week: false
-level_features: true  # the networks also see the readings, and which are missing
-trusting_start: true  # the gain starts at H⁺, not near zero
-relative_factor: true  # the Cholesky factor's rows scale with their diagonal
+day_of_week: true

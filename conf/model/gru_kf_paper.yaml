@@ -1,9 +1,10 @@
 # @package _global_
 # gru_kf with the published method and sizes.
 defaults:
-  - gru_kf@model
+  - parts/aided_filter@model
   - _self_
 model:
+  matrices: full
   eta: 4000
   shrink_to: zero
   pool_minutes: 0

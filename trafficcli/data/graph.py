@@ -115,6 +115,13 @@ def correlations(values: Array) -> Array:
     return unit.T @ unit
 
 
+def best_correlated(values: Array, count: int) -> Array:
+    """For each sensor of `values` [time, sensor], the others most like it: [sensor, ≤ count]."""
+    strength = correlations(values)
+    np.fill_diagonal(strength, -np.inf)
+    return np.argsort(-strength, kind="stable")[:, : min(count, len(strength) - 1)]
+
+
 def _both_ways(source: Array, target: Array) -> tuple[Array, Array]:
     edges = np.unique(np.column_stack([np.r_[source, target], np.r_[target, source]]), axis=0)
     edges = edges[edges[:, 0] != edges[:, 1]]

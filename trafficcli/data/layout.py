@@ -57,6 +57,11 @@ class Layout(Settings):
         """The unit of the target, or nothing where it is unknown."""
         return self.units.get(self.task.target, "")
 
+    def inputs(self, others: bool) -> tuple[str, ...]:
+        """The target, and with `others` every other variable and covariate."""
+        rest = (*self.variables, *self.covariates) if others else ()
+        return tuple(dict.fromkeys([self.task.target, *rest]))
+
     @cached_property
     def graph(self) -> Graph:
         source, target, weight = self.edges

@@ -30,6 +30,14 @@ class Covariance:
         factor = self.factor.astype(np.float64)
         return factor @ factor.mT + self.diagonal[..., None] * np.eye(factor.shape[1])
 
+    def total_correlation(self) -> Array:
+        """The sum of the origins' correlation matrices, [sensor, sensor], without making each."""
+        factor = self.factor.astype(np.float64)
+        unit = factor / np.sqrt(np.square(factor).sum(axis=-1) + self.diagonal)[..., None]
+        total = np.tensordot(unit, unit, axes=([0, 2], [0, 2]))
+        np.fill_diagonal(total, len(factor))
+        return total
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:

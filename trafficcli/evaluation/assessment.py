@@ -51,13 +51,10 @@ class Diagnostics:
         self.distances.append(distances)
         self.freedom.append(freedom)
 
-        covariance = raw.covariance.dense()
-        spread = np.sqrt(covariance.diagonal(0, 1, 2))
-        correlation = covariance / spread[:, :, None] / spread[:, None, :]
         jammed = np.mean(block.regime == REGIMES.index("congested"), axis=1) >= 0.1
         for regime, chosen in (("congested", jammed), ("free", ~jammed)):
             if chosen.any():
-                total = correlation[chosen].sum(axis=0)
+                total = raw.covariance[chosen].total_correlation()
                 self.correlations[regime] = self.correlations.get(regime, 0) + total
 
 

@@ -33,12 +33,18 @@ def mahalanobis(errors: Array, covariance: Covariance) -> tuple[Array, Array]:
     errors: [origin, sensor], NaN where missing. Origins without any truth are left out.
     """
     seen, sensors = ~np.isnan(errors), errors.shape[1]
-    distances = np.empty(len(errors))
-    for batch in batches(len(errors), 2**22 // sensors**2):
-        both_seen = seen[batch, :, None] & seen[batch, None, :]
-        marginal = np.where(both_seen, covariance[batch].dense(), np.eye(sensors))
-        error = np.nan_to_num(errors[batch])[..., None]
-        distances[batch] = (error * np.linalg.solve(marginal, error)).sum(axis=(1, 2))
+    distances, rank = np.empty(len(errors)), covariance.factor.shape[-1]
+    for batch in batches(len(errors), 2**22 // (sensors * max(rank, 1))):
+        error, part = np.nan_to_num(errors[batch])[..., None], covariance[batch]
+        if (part.diagonal > 0).all():
+            # Woodbury's identity, which needs no matrix larger than the rank.
+            whiten = (seen[batch] / np.sqrt(part.diagonal, dtype=float))[..., None]
+            error, W = whiten * error, whiten * part.factor
+            solved = error - W @ np.linalg.solve(np.eye(rank) + W.mT @ W, W.mT @ error)
+        else:
+            both_seen = seen[batch, :, None] & seen[batch, None, :]
+            solved = np.linalg.solve(np.where(both_seen, part.dense(), np.eye(sensors)), error)
+        distances[batch] = (error * solved).sum(axis=(1, 2))
     return distances[seen.any(axis=1)], seen.sum(axis=1)[seen.any(axis=1)]
 
 

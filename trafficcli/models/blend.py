@@ -15,7 +15,8 @@ from trafficcli.errors import UserError
 from trafficcli.exhibits import Axes, Chart, Exhibit, Series
 from trafficcli.models.base import Forecaster, Weights, under
 from trafficcli.models.ensemble import Members, build_model, fit_members, single
-from trafficcli.training.settings import FitOptions
+from trafficcli.settings import parse
+from trafficcli.training.settings import FitOptions, Training
 
 WEIGHING_POINTS = 30_000
 # Validation periods are short, so weights are drawn this far towards equal ones.
@@ -36,13 +37,18 @@ def _default_pool() -> dict[str, dict[str, Any] | None]:
 
 
 class Blend(Forecaster):
-    """pool: model configs by name; null leaves one out. An entry's `members` share its weight."""
+    """pool: model configs by name; null leaves one out.
+
+    An entry's `members` share its weight, and its `training` changes the run's for that entry.
+    """
 
     name: str = "blend"
     pool: dict[str, dict[str, Any] | None] = Field(default_factory=_default_pool)
 
     def learn(self, data: FitData, options: FitOptions) -> Weights:
-        weights = fit_members([model for _, model in self._new_members()], data, options)
+        names, models = zip(*self._new_members(), strict=True)
+        trainings = [self._training(name, options.training) for name in names]
+        weights = fit_members(models, data, options, trainings)
         self.adopt(self.layout, weights)
         origins = self.task.origins(data.panel, data.validation)
         origins = origins[:: -(-len(origins) * len(data.panel.sensors) // WEIGHING_POINTS)]
@@ -97,7 +103,11 @@ class Blend(Forecaster):
         return entries
 
     def _new_members(self) -> list[tuple[str, Forecaster]]:
-        built = {name: build_model(config) for name, config in self.pool.items() if config}
+        built = {
+            name: build_model({key: value for key, value in config.items() if key != "training"})
+            for name, config in self.pool.items()
+            if config
+        }
         for name, model in built.items():
             if (
                 not isinstance(model, Forecaster)
@@ -113,6 +123,20 @@ class Blend(Forecaster):
             for name, model in built.items()
             for _ in range(model.members if isinstance(model, Members) else 1)
         ]
+
+    def _training(self, name: str, general: Training) -> Training:
+        """An entry may train for less long than the run allows, never for longer."""
+        changes = (self.pool[name] or {}).get("training") or {}
+        section = f"model.pool.{name}.training"
+        if not isinstance(changes, dict):
+            raise UserError(f"{section} must hold keys of training, such as {{batch_size: 8}}.")
+        own = parse(Training, general.model_dump() | changes, section)
+        caps = [cap for cap in (own.batches_per_epoch, general.batches_per_epoch) if cap]
+        limits = {
+            "epochs": min(own.epochs, general.epochs),
+            "batches_per_epoch": min(caps, default=None),
+        }
+        return own.model_copy(update=limits)
 
     def _outputs(self, models: list[Forecaster], panel: Panel, origins: Array) -> Array:
         """The members' average quantiles, then their mean: [origin, step, sensor, level + 1]."""

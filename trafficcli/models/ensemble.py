@@ -18,7 +18,7 @@ from trafficcli.exhibits import Exhibit
 from trafficcli.files import read_json, write_json
 from trafficcli.models.base import Forecaster, Model, Weights, prefixed, under
 from trafficcli.settings import build, parse
-from trafficcli.training.settings import FitOptions
+from trafficcli.training.settings import FitOptions, Training
 
 
 def build_model(config: Mapping[str, Any]) -> Any:
@@ -53,15 +53,22 @@ class MemberFit:
         return mark.exists() and read_json(mark) == self.options.training.model_dump()
 
 
-def fit_members(models: Sequence[Model], data: Any, options: FitOptions) -> Weights:
-    """Fit each model from a seed of its own, side by side where the options allow."""
+def fit_members(
+    models: Sequence[Model],
+    data: Any,
+    options: FitOptions,
+    trainings: Sequence[Training] | None = None,
+) -> Weights:
+    """Fit each model from a seed of its own, side by side where the options allow.
+
+    trainings: for each model, in place of the options' own.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         root, tasks = (options.checkpoints or Path(scratch)).resolve(), []
         for index, model in enumerate(models):
             folder = root / f"member_{index}"
-            own = FitOptions(
-                options.training, 1000 * options.seed + index, folder, options.progress
-            )
+            training = trainings[index] if trainings else options.training
+            own = FitOptions(training, 1000 * options.seed + index, folder, options.progress)
             tasks.append(MemberFit(model, data, own, folder))
         options.run_all([task for task in tasks if not task.finished])
         fitted = [Model.load(task.folder).weights for task in tasks]

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from trafficcli.arrays import Array, carry_forward, fill, observed_mean
+from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import Profile, clock_features
 from trafficcli.data.splits import FitData
@@ -17,6 +18,14 @@ from trafficcli.models.base import Weights
 LEVEL, CHANGE, MISSING, UNUSUAL = range(4)
 # Heads with a bounded range reach this far above the highest training value.
 HEADROOM = {"speed": 1.05}
+# Hops along the road at which a sensor sees others. Jams come from downstream.
+DOWNSTREAM, UPSTREAM = (1, 2, 3, 5, 8, 13), (1, 2, 4, 8)
+
+
+def road_neighbours(layout: Layout) -> Array:
+    """[sensor, k], the nearest downstream first. Where the road ends, a sensor is named again."""
+    graph, count = layout.graph, len(layout.sensors)
+    return np.hstack([graph.walk(count, DOWNSTREAM), graph.reversed().walk(count, UPSTREAM)])
 
 
 def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:

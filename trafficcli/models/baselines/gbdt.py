@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from tqdm import tqdm
 
 from trafficcli.arrays import Array, batches, fill
-from trafficcli.data.graph import correlations
+from trafficcli.data.graph import best_correlated
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import Profile, day_fraction, weekday
 from trafficcli.data.splits import FitData
@@ -17,13 +17,15 @@ from trafficcli.distributions import Forecast
 from trafficcli.distributions.quantiles import two_piece_normal
 from trafficcli.errors import UserError
 from trafficcli.models.base import Forecaster, Weights
-from trafficcli.models.features import held_out_profile
+from trafficcli.models.features import held_out_profile, road_neighbours
 from trafficcli.training.settings import FitOptions
 
 OUTPUTS = ("lower", "median", "upper", "mean")
 ROWS_PER_BATCH = 200_000
 # What `training.batches_per_epoch` stands for in trees, so that training=smoke is quick here too.
 ROWS_PER_CAPPED_BATCH = 1000
+# A tail quantile rests on one row in forty, so its trees overfit long before the median's do.
+SMOOTH = {"min_data_in_leaf": 200, "feature_fraction": 0.5, "extra_trees": True}
 
 
 class BoostedTrees(Forecaster):
@@ -36,18 +38,19 @@ class BoostedTrees(Forecaster):
     max_rows: PositiveInt = 400_000
     neighbours: NonNegativeInt = 6
     other_variables: bool = False
+    along_road: bool = False
+    smooth_tails: bool = False
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        others = (*self.layout.variables, *self.layout.covariates) if self.other_variables else ()
-        return tuple(dict.fromkeys([self.task.target, *others]))
+        return self.layout.inputs(self.other_variables)
 
     def learn(self, data: FitData, options: FitOptions) -> Weights:
         panel, task = data.training_panel, data.task
         labels = panel.labels(task.target)
-        strength = correlations(labels)
-        np.fill_diagonal(strength, -np.inf)
-        nearest = np.argsort(-strength, kind="stable")[:, : min(self.neighbours, len(strength) - 1)]
+        nearest = best_correlated(labels, self.neighbours)
+        if self.along_road:
+            nearest = np.hstack([nearest, road_neighbours(self.layout)])
         weights = {
             "neighbours": nearest,
             "profile": Profile.fit(panel.times.to_numpy(), labels, panel.interval).table,
@@ -123,6 +126,7 @@ class BoostedTrees(Forecaster):
         return {
             **loss,
             **shape,
+            **(SMOOTH if self.smooth_tails and level in self.task.tails else {}),
             "seed": seed,
             "deterministic": True,
             "force_col_wise": True,

@@ -9,12 +9,10 @@ from torch import Tensor, nn
 
 from trafficcli.data.splits import FitData
 from trafficcli.models.base import Weights
+from trafficcli.models.features import road_neighbours
 from trafficcli.models.networks.layers import CausalConvolutions, LastState, Readout
 from trafficcli.models.networks.windowed import Shape, WindowForecaster
 from trafficcli.settings import Rate
-
-# Hops along the road at which a sensor sees others. Jams come from downstream.
-DOWNSTREAM, UPSTREAM = (1, 2, 3, 5, 8, 13), (1, 2, 4, 8)
 
 
 class SequenceEncoder(nn.Module):
@@ -38,10 +36,8 @@ class SequenceModel(WindowForecaster):
 
     def prepare(self, data: FitData) -> Weights:
         weights = dict(super().prepare(data))
-        graph, count = self.layout.graph, len(self.layout.sensors)
-        if self.neighbours and len(graph.source):
-            walks = graph.walk(count, DOWNSTREAM), graph.reversed().walk(count, UPSTREAM)
-            weights["neighbours"] = np.unique(np.hstack(walks), axis=1)
+        if self.neighbours and len(self.layout.graph.source):
+            weights["neighbours"] = np.unique(road_neighbours(self.layout), axis=1)
         return weights
 
     def build_encoder(self, shape: Shape) -> nn.Module:

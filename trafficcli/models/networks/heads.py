@@ -188,6 +188,11 @@ class QuantileHead(Head):
         lower = np.sort([tail, *(p for p in (0.025, 0.1, 0.25, 0.35) if abs(p - tail) > 0.02)][:3])
         return np.array([*lower, 0.5, *(1 - lower[::-1])])
 
+    @property
+    def says(self) -> Array:
+        """Tail losses are small by nature; these weights give each level a like say."""
+        return 1 / np.sqrt(self.levels * (1 - self.levels)) / len(self.levels)
+
     def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
         median = frame.anchor[..., None] + outputs[..., :1]
         gaps = softplus(outputs[..., 1:7] - 2) + LEAST_SPREAD / 5
@@ -199,9 +204,8 @@ class QuantileHead(Head):
     def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
         levels = parameters.new_tensor(self.levels.tolist())
         errors = truth[:, None] - parameters[:, :7]
-        # Tail losses are small by nature; these weights give each level a like say.
-        weights = (levels * (1 - levels)).rsqrt()
-        pinball = (weights * torch.maximum(levels * errors, (levels - 1) * errors)).mean(dim=-1)
+        slopes = (levels - (errors < 0).to(levels.dtype)) * levels.new_tensor(self.says.tolist())
+        pinball = (slopes * errors).sum(dim=-1)
         return pinball + 0.15 * (truth - parameters[:, 7]).square()
 
     def forecast(self, summary: Array) -> Forecast:

@@ -65,8 +65,7 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        others = (*self.layout.variables, *self.layout.covariates) if self.other_variables else ()
-        return tuple(dict.fromkeys([self.task.target, *others]))
+        return self.layout.inputs(self.other_variables)
 
     @cached_property
     def output_head(self) -> Head:

@@ -1,0 +1,283 @@
+"""`gru_kf` with local matrices: its inputs, its loss and its forecast."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+from scipy.special import ndtri
+from torch import Tensor
+
+from trafficcli.arrays import Array, carry_forward, fill, observed_mean
+from trafficcli.data.panel import Panel
+from trafficcli.data.profile import Profile
+from trafficcli.data.splits import FitData
+from trafficcli.distributions import Covariance, Forecast, Quantiles
+from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
+from trafficcli.exhibits import Exhibit, Heatmaps
+from trafficcli.models.base import Weights
+from trafficcli.models.features import Windows, fit_scales, road_neighbours
+from trafficcli.models.filters.local_filter import LocalFilter, Sizes, correlation_loss
+from trafficcli.models.filters.sequences import bundles, tile
+from trafficcli.models.filters.transition import distinct
+from trafficcli.models.networks.heads import Frame, QuantileHead
+from trafficcli.training.device import to_tensors
+from trafficcli.training.loop import Examples, Objective
+
+if TYPE_CHECKING:
+    from trafficcli.models.filters.gru_kf import GruKalmanFilter
+
+# Changes are small beside levels; this brings them to a like size.
+CHANGE_SCALE = 3
+# Small, so that the correlations have little say in clipping and early stopping.
+CORRELATION_WEIGHT = 0.02
+LARGEST_ERROR = 4.0
+# An example has as many sequences as make up this many sensors, so one batch size suits any road.
+SENSORS_PER_EXAMPLE = 24
+SENSORS_PER_BATCH = 512
+SENSORS_SHOWN, ORIGINS_SHOWN = 30, 20
+
+Compute = Callable[[Mapping[str, Tensor]], dict[str, Tensor]]
+
+
+@dataclass(frozen=True, eq=False)
+class LocalForm:
+    model: "GruKalmanFilter"
+
+    def prepare(self, data: FitData) -> Weights:
+        model = self.model
+        own = np.arange(len(model.layout.sensors))[:, None]
+        support = np.hstack([own, road_neighbours(model.layout)])
+        support = support[:, distinct(support).any(axis=0)]
+        scales = fit_scales(data, model.inputs[1:])
+        return {**scales, **model.fit_core(data, support), "support": support}
+
+    def build_network(self) -> LocalFilter:
+        model, task = self.model, self.model.task
+        support, scale = model.weights["support"], model.weights["scale"][:, 0]
+        core = {
+            "transitions": model.weights["transitions"] * scale[support] / scale[:, None],
+            "support": support,
+            "distinct": distinct(support).astype(float),
+        }
+        assert model.hidden is not None
+        sizes = Sizes(
+            channels=3 + 2 * len(model.inputs),
+            clock=model.clock(np.zeros(1, "datetime64[s]")).size,
+            history=task.history,
+            horizon=task.horizon,
+            hidden=model.hidden,
+            outputs=self.head.size - 1,
+            rank=model.rank,
+        )
+        tensors = to_tensors(core, torch.device("cpu"))
+        return LocalFilter(tensors, sizes, model.dropout, model.samples)
+
+    @cached_property
+    def head(self) -> QuantileHead:
+        centre, scale, ceiling = (self.model.weights[k] for k in ("centre", "scale", "ceiling"))
+        return QuantileHead(self.model.task, centre[:, 0], scale[:, 0], ceiling)
+
+    def objective(self, data: FitData) -> Objective[LocalFilter]:
+        model, panel, task = self.model, data.panel, data.task
+
+        def examples(period: range, profile: Profile, shifts: int) -> Examples:
+            windows = self._windows(panel, profile)
+            labels = np.full((len(panel), len(panel.sensors)), np.nan, np.float32)
+            labels[period] = (panel.labels(task.target)[period] - windows.centre) / windows.scale
+
+            def cut(anchors: Array) -> dict[str, Array]:
+                ahead = anchors[:, 1:] + np.arange(1, model.sequence_length + task.horizon)
+                truth = panel.window(labels, anchors[:, 0], ahead)
+                return {**self._sequences(windows, anchors), "truth": np.moveaxis(truth, 2, 0)}
+
+            origins = task.origins(panel, period)
+            anchors = [
+                tile(panel, origins, model.sequence_length, task.history - 1, shift).anchors
+                for shift in range(shifts)
+            ]
+            return bundles(
+                np.concatenate(anchors), -(-SENSORS_PER_EXAMPLE // len(panel.sensors)), cut
+            )
+
+        def loss(network: LocalFilter, batch: Mapping[str, Tensor], epoch: int) -> Tensor:
+            truth = batch["truth"].unfold(2, task.horizon, 1)
+            total = self.total_loss(network, *network(batch), truth)
+            return total / (~truth.isnan()).sum().clamp(min=1)
+
+        return Objective(
+            loss,
+            examples(data.train, model.fit_profile(data, held_out=True), model.sequence_length),
+            examples(data.validation, model.profile, 1),
+        )
+
+    def total_loss(
+        self, network: LocalFilter, states: Tensor, features: Tensor, truth: Tensor
+    ) -> Tensor:
+        """Eq. 19 for quantiles: λ of the pinball loss, and 1 − λ of the width that it charges for.
+
+        It is least where each tail holds 1 / λ times its share.
+        states, truth: [sensor, batch, origin, step]. Returns the sum over the truths that exist.
+        """
+        lam, levels, seen = self.model.lam, self.head.levels, ~truth.isnan()
+        parameters = self._parameters(network, states, features)
+        loss = self.head.point_loss(parameters.flatten(0, -2), truth.nan_to_num().flatten())
+        if lam < 1:
+            charge = np.sign(levels - 0.5) * np.minimum(levels, 1 - levels) * self.head.says
+            width = parameters[..., :-1] @ parameters.new_tensor(charge.tolist())
+            loss = lam * loss + (1 - lam) * width.flatten()
+
+        # The correlations learn from the forecast, and never change it.
+        lower, *_, upper, mean = parameters[..., 0, :].detach().unbind(-1)
+        errors = (truth[..., 0] - mean) / (upper - lower) * (-2 * float(ndtri(levels[0])))
+        loadings = network.loadings(features.detach())
+        joint = correlation_loss(errors.clamp(-LARGEST_ERROR, LARGEST_ERROR), loadings)
+        return (loss * seen.flatten()).sum() + CORRELATION_WEIGHT * joint
+
+    def predict(self, panel: Panel, origins: Array) -> Forecast:
+        """The forecast is that without dropout, widened by the spread of the dropout samples."""
+        output = self._infer(self._monte_carlo, panel, origins)
+        forecast = self.head.forecast(output["parameters"])
+        quantiles = forecast.distribution
+        assert isinstance(quantiles, Quantiles)
+        aleatoric = quantiles.moments()[1].astype(np.float32)
+        epistemic = self.head.stretched(output["departure"]) ** 2
+        widening = np.sqrt(1 + epistemic / aleatoric)[..., None]
+
+        U = output["loadings"]
+        diagonal = (aleatoric + epistemic)[:, 0] / (1 + np.square(U).sum(axis=-1))
+        return Forecast(
+            forecast.mean,
+            replace(quantiles, offsets=quantiles.offsets * widening),
+            Covariance(U * np.sqrt(diagonal)[..., None], diagonal),
+            {ALEATORIC: aleatoric, EPISTEMIC: epistemic},
+        )
+
+    def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
+        """The mean transition and gain where the target is lowest, and where it is highest."""
+        model, support = self.model, self.model.weights["support"]
+        readings = model.task.last_values(panel, origins)
+        load = observed_mean(readings, axis=1) * (-1 if model.task.target == "speed" else 1)
+        ranked = origins[np.argsort(load)][: np.sum(~np.isnan(load))]
+        regimes = {"Congested": ranked[-ORIGINS_SHOWN:], "Free flow": ranked[:ORIGINS_SHOWN]}
+        busiest = observed_mean((readings - observed_mean(readings, axis=0)) ** 2, 0, empty=0.0)
+        first = np.clip(
+            busiest.argmax() - SENSORS_SHOWN // 2, 0, max(len(support) - SENSORS_SHOWN, 0)
+        )
+        shown = np.arange(len(support))[first : first + SENSORS_SHOWN]
+
+        def compute(batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
+            matrices = torch.stack(self._network.first_matrices(batch))
+            return {"both": matrices[..., batch["sequence"], batch["position"]].movedim(-1, 0)}
+
+        transitions, gains = {}, {}
+        for regime, rows in regimes.items():
+            local = self._infer(compute, panel, np.sort(rows))["both"].mean(axis=0)[:, shown]
+            dense = np.einsum("mik,ikj->mij", local, support[shown, :, None] == shown)
+            transitions[regime], gains[regime] = dense
+
+        names = [panel.sensors[index] for index in shown]
+        note = " Shown are the sensors around the most variable." * (len(shown) < len(support))
+        captions = (
+            f"How much of each state now (column) passes to each one step later (row).{note}",
+            f"How much of the surprise in each reading (column) corrects each state (row).{note}",
+        )
+        unit = "weight (no unit)"
+        return [
+            Heatmaps(
+                "transition",
+                "Transition matrix",
+                captions[0],
+                transitions,
+                names,
+                names,
+                "next step",
+                "now",
+                unit,
+                "signed",
+            ),
+            Heatmaps(
+                "gain",
+                "Gain matrix",
+                captions[1],
+                gains,
+                names,
+                names,
+                "state",
+                "reading",
+                unit,
+                "signed",
+            ),
+        ]
+
+    @property
+    def _network(self) -> LocalFilter:
+        return self.model.network
+
+    def _parameters(self, network: LocalFilter, states: Tensor, features: Tensor) -> Tensor:
+        """The head's quantiles and mean, [..., step, 8]. The state is the median."""
+        spreads = network.spread(features).unflatten(-1, (states.shape[-1], -1))
+        return self.head.parameters(
+            torch.nn.functional.pad(spreads, (1, 0)), Frame(states, states, states)
+        )
+
+    def _monte_carlo(self, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        network = self._network
+        summary, wanted = (
+            network.summarise(batch),
+            (slice(None), batch["sequence"], batch["position"]),
+        )
+        states, features = network.run(batch, summary)
+        draws = torch.stack([network.run(batch, summary * mask)[0] for mask in network.masks])
+        parameters = self._parameters(network, states[wanted], features[wanted])
+        return {
+            "parameters": parameters.movedim(0, 2),
+            "departure": (draws - states).square().mean(dim=0).sqrt()[wanted].movedim(0, 2),
+            "loadings": network.loadings(features)[wanted].movedim(0, 1),
+        }
+
+    def _infer(self, compute: Compute, panel: Panel, origins: Array) -> dict[str, Array]:
+        """`compute` finds each origin in its batch by `sequence` and `position`."""
+        model, windows = self.model, self._windows(panel)
+        tiling = tile(panel, origins, model.sequence_length, model.task.history - 1)
+
+        def cut(ids: Array) -> dict[str, Array]:
+            chosen = tiling.within(ids)
+            position = tiling.position[chosen]
+            return {
+                **self._sequences(windows, tiling.anchors[ids], position.max() + 1),
+                "sequence": tiling.sequence[chosen] - ids[0],
+                "position": position,
+            }
+
+        ids = np.arange(len(tiling.anchors))
+        return model.infer(compute, cut, ids, SENSORS_PER_BATCH // len(panel.sensors))
+
+    def _windows(self, panel: Panel, profile: Profile | None = None) -> Windows:
+        model = self.model
+        return Windows.of(panel, model.task, model.inputs[1:], model.weights, profile)
+
+    def _sequences(self, windows: Windows, anchors: Array, origins: int = 0) -> dict[str, Array]:
+        """A batch as `LocalFilter.summarise` takes it, of T origins each or of so many."""
+        model, panel, task, rows = self.model, windows.panel, windows.task, anchors[:, 0]
+        ahead = (origins or model.sequence_length) + task.horizon
+        offsets = anchors[:, 1:] + np.arange(1 - task.history, ahead)
+        times, past = panel.clock(rows, offsets), slice(-task.horizon)
+        usual = windows.profile.at(times)
+
+        series = panel.window(windows.series, rows, offsets[:, past])
+        missing = np.isnan(series[..., 0])
+        series = carry_forward(series, axis=1)
+        change = CHANGE_SCALE * np.nan_to_num(np.diff(series, axis=1, prepend=series[:, :1]))
+        level = fill(series[..., 0], usual[:, past])
+        usual_change = np.diff(usual, axis=1)[:, : level.shape[1]]
+        main = np.stack([level, missing, usual_change, change[..., 0], level - usual[:, past]], -1)
+        own = np.concatenate([main, np.nan_to_num(series[..., 1:]), change[..., 1:]], axis=-1)
+        return {
+            "own": np.moveaxis(own, 2, 0),
+            "clock": model.clock(times[:, past]),
+            "usual": np.moveaxis(usual, 2, 0),
+            "slot": model.slots(times[:, :-1]),
+        }

@@ -1,0 +1,52 @@
+"""The runs of successive origins over which a learned filter is trained and applied."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from trafficcli.arrays import Array
+from trafficcli.data.panel import Panel
+from trafficcli.training.loop import Examples
+
+
+class Tiling(NamedTuple):
+    """anchors: [sequence, 2], a row and the offset from it at which the first origin lies.
+
+    sequence, position: [origin], where each origin is found.
+    """
+
+    anchors: Array
+    sequence: Array
+    position: Array
+
+    def within(self, ids: Array) -> Array:
+        """The origins, by number, of the successive sequences `ids`."""
+        return np.flatnonzero((self.sequence >= ids[0]) & (self.sequence <= ids[-1]))
+
+
+def tile(panel: Panel, origins: Array, length: int, lead: int | None, shift: int = 0) -> Tiling:
+    """Group origins into sequences of `length` steps of the clock.
+
+    With `lead`, a sequence starts no earlier than that many rows into its stretch of data.
+    """
+    tick = (panel.times.to_numpy()[origins] - np.datetime64(0, "s")) // panel.interval + shift
+    block, position = np.divmod(tick, length)
+    segments = panel.segments[origins]
+    if lead is not None:
+        position = np.minimum(
+            position, (origins - np.searchsorted(panel.segments, segments) - lead).clip(0)
+        )
+    keys = np.column_stack([segments, block, origins - position])
+    _, first, sequence = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return Tiling(np.column_stack([origins[first], -position[first]]), sequence.ravel(), position)
+
+
+def bundles(anchors: Array, size: int, cut: Callable[[Array], Mapping[str, Array]]) -> Examples:
+    """Examples of `size` sequences each, which are dealt anew in every epoch."""
+    size = min(size, len(anchors))
+
+    def deal(rng: np.random.Generator) -> Array:
+        return np.resize(rng.permutation(anchors), (-(-len(anchors) // size), size, 2))
+
+    return Examples(deal(np.random.default_rng(0)), lambda ids: cut(ids.reshape(-1, 2)), deal)
