@@ -97,6 +97,6 @@ def test_a_config_that_a_class_is_named_after_holds_its_defaults(name):
     model = single(spec.model)
     default = type(model)()
     # Saved runs that lack a key get the class's value, so there the config is free to differ.
-    newer = {"matrices": "auto", "day_of_week": True} if name == "gru_kf" else {}
+    newer = {"matrices": "auto"} if name == "gru_kf" else {}
     assert (model.describe() == default.describe() | newer) == (name == default.name)
     assert set(spec.config["training"]) == set(Training.model_fields)

@@ -1,16 +1,31 @@
 # @package _global_
-# LightGBM and three MLPs, averaged with weights by step.
+# LightGBM, three MLPs and gru_kf, averaged with weights by step.
 model:
   _target_: trafficcli.models.blend.Blend
   pool:  # each as a model's own config; null leaves one out
     gbdt:
       _target_: trafficcli.models.baselines.gbdt.BoostedTrees
+      trees: 200
+      learning_rate: 0.09
       other_variables: true
+      along_road: true
+      smooth_tails: true
     mlp:
       _target_: trafficcli.models.baselines.sequence.SequenceModel
       encoder: mlp
       hidden: 96
-      members: 3
+      members: 2
+    histogram:
+      _target_: trafficcli.models.baselines.sequence.SequenceModel
+      encoder: mlp
+      hidden: 96
+      head: histogram
+      training: {epochs: 12}  # changes to the section below; it cannot train for longer
+    gru_kf:
+      _target_: trafficcli.models.filters.gru_kf.GruKalmanFilter
+      matrices: local
+      samples: 1
+      training: {epochs: 14, batch_size: 2, batches_per_epoch: 100}
 training:
   epochs: 30
   batch_size: 256

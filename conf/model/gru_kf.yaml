@@ -3,4 +3,3 @@ defaults:
   - parts/aided_filter@_here_
   - parts/sequence_training
   - _self_
-day_of_week: true

@@ -59,6 +59,12 @@ class Graph:
             source[kept], target[kept], strength[source, target][kept], "training correlations"
         )
 
+    @property
+    def is_directed(self) -> bool:
+        """Whether some edge runs one way only."""
+        forward = set(zip(self.source.tolist(), self.target.tolist(), strict=True))
+        return any((target, source) not in forward for source, target in forward)
+
     def reversed(self) -> Self:
         return type(self)(self.target, self.source, self.weight, self.basis, self.length)
 

@@ -24,14 +24,28 @@ SHRINKAGE = 0.25
 
 
 def _default_pool() -> dict[str, dict[str, Any] | None]:
-    package = "trafficcli.models.baselines"
+    package = "trafficcli.models"
+    mlp = {
+        "_target_": f"{package}.baselines.sequence.SequenceModel",
+        "encoder": "mlp",
+        "hidden": 96,
+    }
     return {
-        "gbdt": {"_target_": f"{package}.gbdt.BoostedTrees", "other_variables": True},
-        "mlp": {
-            "_target_": f"{package}.sequence.SequenceModel",
-            "encoder": "mlp",
-            "hidden": 96,
-            "members": 3,
+        "gbdt": {
+            "_target_": f"{package}.baselines.gbdt.BoostedTrees",
+            "trees": 200,
+            "learning_rate": 0.09,
+            "other_variables": True,
+            "along_road": True,
+            "smooth_tails": True,
+        },
+        "mlp": {**mlp, "members": 2},
+        "histogram": {**mlp, "head": "histogram", "training": {"epochs": 12}},
+        "gru_kf": {
+            "_target_": f"{package}.filters.gru_kf.GruKalmanFilter",
+            "matrices": "local",
+            "samples": 1,
+            "training": {"epochs": 14, "batch_size": 2, "batches_per_epoch": 100},
         },
     }
 
@@ -56,8 +70,10 @@ class Blend(Forecaster):
         quantiles = np.stack(
             [self._outputs(own, data.panel, origins) for own in self._entries.values()]
         )
+        # Trees are fitted at these three levels only, and interpolate the others.
+        scored = np.searchsorted(self._levels, [self.task.tails[0], 0.5, self.task.tails[1]])
         shares = [
-            best_shares(quantiles[:, :, step, :, :-1], truth[:, step], self._levels)
+            best_shares(quantiles[:, :, step][..., scored], truth[:, step], self._levels[scored])
             for step in range(self.task.horizon)
         ]
         return {

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from trafficcli.arrays import Array, carry_forward, fill, observed_mean
-from trafficcli.data.layout import Layout
+from trafficcli.data.graph import best_correlated
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import Profile, clock_features
 from trafficcli.data.splits import FitData
@@ -22,9 +22,15 @@ HEADROOM = {"speed": 1.05}
 DOWNSTREAM, UPSTREAM = (1, 2, 3, 5, 8, 13), (1, 2, 4, 8)
 
 
-def road_neighbours(layout: Layout) -> Array:
-    """[sensor, k], the nearest downstream first. Where the road ends, a sensor is named again."""
-    graph, count = layout.graph, len(layout.sensors)
+def road_neighbours(data: FitData) -> Array:
+    """[sensor, k], the nearest downstream first. Where the road ends, a sensor is named again.
+
+    A graph without direction has no road to follow, so the best correlated sensors stand in.
+    """
+    graph, count = data.panel.graph, len(data.panel.sensors)
+    if graph is None or not graph.is_directed:
+        labels = data.training_panel.labels(data.task.target)
+        return best_correlated(labels, len(DOWNSTREAM + UPSTREAM))
     return np.hstack([graph.walk(count, DOWNSTREAM), graph.reversed().walk(count, UPSTREAM)])
 
 

@@ -50,7 +50,7 @@ class BoostedTrees(Forecaster):
         labels = panel.labels(task.target)
         nearest = best_correlated(labels, self.neighbours)
         if self.along_road:
-            nearest = np.hstack([nearest, road_neighbours(self.layout)])
+            nearest = np.unique(np.hstack([nearest, road_neighbours(data)]), axis=1)
         weights = {
             "neighbours": nearest,
             "profile": Profile.fit(panel.times.to_numpy(), labels, panel.interval).table,

@@ -37,7 +37,7 @@ class SequenceModel(WindowForecaster):
     def prepare(self, data: FitData) -> Weights:
         weights = dict(super().prepare(data))
         if self.neighbours and len(self.layout.graph.source):
-            weights["neighbours"] = np.unique(road_neighbours(self.layout), axis=1)
+            weights["neighbours"] = np.unique(road_neighbours(data), axis=1)
         return weights
 
     def build_encoder(self, shape: Shape) -> nn.Module:

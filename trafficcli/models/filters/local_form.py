@@ -49,7 +49,7 @@ class LocalForm:
     def prepare(self, data: FitData) -> Weights:
         model = self.model
         own = np.arange(len(model.layout.sensors))[:, None]
-        support = np.hstack([own, road_neighbours(model.layout)])
+        support = np.hstack([own, road_neighbours(data)])
         support = support[:, distinct(support).any(axis=0)]
         scales = fit_scales(data, model.inputs[1:])
         return {**scales, **model.fit_core(data, support), "support": support}
