@@ -9,10 +9,12 @@ from scipy import stats
 from tests.helpers import TASK, daytime_corridor, fit_data, panel_of, spec_of
 from tests.stepwise import stepwise_loss
 from trafficcli.data.graph import Graph
+from trafficcli.data.profile import Profile
 from trafficcli.data.task import Task
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
 from trafficcli.models.base import under
+from trafficcli.models.features import held_out_profile
 from trafficcli.models.filters.full_form import FullForm
 from trafficcli.models.filters.gru_kf import GruKalmanFilter
 from trafficcli.models.filters.local_filter import correlation_loss
@@ -169,3 +171,25 @@ def test_matrices_are_local_unless_a_setting_needs_them_full(words, form):
 def test_local_matrices_refuse_a_setting_that_they_would_ignore():
     with pytest.raises(UserError, match=r"model\.wiring needs full matrices"):
         spec_of("model=gru_kf", "model.matrices=local", "model.wiring=direct")
+
+
+@pytest.mark.parametrize("name", ["gru_kf", "mlp"])
+def test_a_level_shift_in_training_is_what_data_at_that_level_would_give(name, monkeypatch):
+    def batch_of(model, panel):
+        examples = model.objective(fit_data(panel)).train
+        return examples.cut(examples.ids[:5])
+
+    words = f"model={name}", "model.hidden=4", "model.level_shifts=1"
+    single = PANEL.select(["d3"])
+    model = spec_of(*words).model.fit(
+        fit_data(single), FitOptions(Training(epochs=1, batches_per_epoch=1))
+    )
+    monkeypatch.setattr("trafficcli.models.features.SHIFTS", (0.8, 0.8))
+    shifted = batch_of(model, single)
+
+    usual = held_out_profile(fit_data(single))
+    monkeypatch.setattr("trafficcli.models.features.SHIFTS", (1, 1))
+    monkeypatch.setattr(Profile, "held_out", lambda *_: usual)
+    factors = np.where(np.array(single.variables) == "speed", 0.8, 1)
+    for key, expected in batch_of(model, replace(single, values=single.values * factors)).items():
+        np.testing.assert_allclose(shifted[key], expected, atol=1e-5, err_msg=key)

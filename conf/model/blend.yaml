@@ -14,11 +14,13 @@ model:
       _target_: trafficcli.models.baselines.sequence.SequenceModel
       encoder: mlp
       hidden: 96
+      level_shifts: 0.03
       members: 2
     histogram:
       _target_: trafficcli.models.baselines.sequence.SequenceModel
       encoder: mlp
       hidden: 96
+      level_shifts: 0.03
       head: histogram
       training: {epochs: 12}  # changes to the section below; it cannot train for longer
     gru_kf:

@@ -29,6 +29,7 @@ def _default_pool() -> dict[str, dict[str, Any] | None]:
         "_target_": f"{package}.baselines.sequence.SequenceModel",
         "encoder": "mlp",
         "hidden": 96,
+        "level_shifts": 0.03,
     }
     return {
         "gbdt": {

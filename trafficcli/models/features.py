@@ -18,6 +18,7 @@ from trafficcli.models.base import Weights
 LEVEL, CHANGE, MISSING, UNUSUAL = range(4)
 # Heads with a bounded range reach this far above the highest training value.
 HEADROOM = {"speed": 1.05}
+SHIFTS = (0.7, 1.15)
 # Hops along the road at which a sensor sees others. Jams come from downstream.
 DOWNSTREAM, UPSTREAM = (1, 2, 3, 5, 8, 13), (1, 2, 4, 8)
 
@@ -63,6 +64,16 @@ def held_out_profile(data: FitData) -> Profile:
     return Profile.held_out(panel.times.to_numpy(), panel.labels(data.task.target), panel.interval)
 
 
+def lasting_shifts(ids: Array, sensors: int, share: float) -> Array:
+    """Factors [example, sensor] for the target in training, of which `share` differ from 1.
+
+    Roadworks or a new detector move a sensor's level for months. A network that never saw this
+    forecasts a return to the old level all that time. The examples' `ids` seed the draw.
+    """
+    rng, shape = np.random.default_rng(ids), (len(ids), sensors)
+    return np.where(rng.random(shape) < share, rng.uniform(*SHIFTS, shape), 1).astype(np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class Windows:
     """Cuts batches from a panel on demand, so that no window is ever stored.
@@ -104,11 +115,17 @@ class Windows:
             neighbours,
         )
 
-    def cut(self, origins: Array, sensors: Array) -> dict[str, Array]:
+    def shifted(self, values: Array, factors: Array, sensors: Array | slice = slice(None)) -> Array:
+        """Scaled `values` [batch, time, n], had they been `factors` [batch, n] times as large."""
+        zero = np.broadcast_to((-self.centre / self.scale)[sensors], factors.shape)[:, None]
+        return values + (factors[:, None] - 1) * (values - zero.astype(np.float32))
+
+    def cut(self, origins: Array, sensors: Array, factors: Array | None = None) -> dict[str, Array]:
         """Inputs for `origins` [batch] at `sensors` [batch or 1, n], with gaps filled.
 
         past: [batch, history, n, channel]. usual: [batch, step, n], the change to the usual value.
         clock: [batch, feature]. Each [batch, n]: anchor, the last value; floor, ceiling; sensor.
+        factors: [batch, n], as from `lasting_shifts`.
         """
         task, panel = self.task, self.panel
         sensors = np.broadcast_to(sensors, (len(origins), sensors.shape[1]))
@@ -121,6 +138,8 @@ class Windows:
         own = self.series[rows, sensors[:, None]]
         near = self.series[rows[..., None], self.neighbours[sensors][:, None], 0]
         own[outside] = near[outside] = np.nan
+        if factors is not None:
+            own[..., 0] = self.shifted(own[..., 0], factors, sensors)
         missing = np.isnan(own[..., 0])
         if np.isnan(own).any():
             own = carry_forward(own, axis=1)
@@ -142,7 +161,9 @@ class Windows:
             "sensor": sensors,
         }
 
-    def truth(self, origins: Array, sensors: Array, period: range) -> Array:
+    def truth(
+        self, origins: Array, sensors: Array, period: range, factors: Array | None = None
+    ) -> Array:
         """Scaled labels [batch, step, n, k]; NaN outside `period`."""
         rows = origins[:, None] + self.task.steps
         counts = (
@@ -152,5 +173,7 @@ class Windows:
         )
         within = rows.clip(max=len(self.panel) - 1)[:, :, None]
         labels = self.panel.all_labels(self.task.target)[within, sensors[:, None]]
+        if factors is not None:
+            labels = labels * factors[:, None, :, None]
         centre, scale = (x[sensors][:, None, :, None] for x in (self.centre, self.scale))
         return np.where(counts[:, :, None, None], (labels - centre) / scale, np.nan)

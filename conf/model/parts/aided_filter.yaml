@@ -15,6 +15,7 @@ day_of_week: false
 # With local matrices.
 rank: 4  # of the covariance across sensors, beside its diagonal
 other_variables: true  # also read flow, rain and so on
+level_shifts: 0.03  # the share of training examples whose level is moved, as by roadworks
 
 # With full matrices.
 wiring: filter  # four GRU cells wired like the filter, or one: direct

@@ -6,3 +6,4 @@ softness: 50  # s of the interval head
 miss_weight: 1.0  # of the interval score in its loss; 0 is the published loss
 other_variables: true  # also read flow, rain and so on
 congested_below: null  # train only within 20 minutes of a speed under this
+level_shifts: 0.0  # the share of training examples whose level is moved, as by roadworks

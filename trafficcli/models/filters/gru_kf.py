@@ -16,7 +16,7 @@ from trafficcli.models.filters.full_form import FullForm
 from trafficcli.models.filters.local_form import LocalForm
 from trafficcli.models.filters.state_space import StateSpace
 from trafficcli.models.networks.base import NeuralForecaster
-from trafficcli.settings import PositiveShare, Rate
+from trafficcli.settings import PositiveShare, Rate, Share
 from trafficcli.training.loop import Objective
 
 ONLY_IN_FULL = (
@@ -51,6 +51,7 @@ class GruKalmanFilter(StateSpace, NeuralForecaster[Any]):
 
     rank: PositiveInt = 4
     other_variables: bool = True
+    level_shifts: Share = 0.03
 
     wiring: Literal["filter", "direct"] = "filter"
     width: PositiveInt = 10

@@ -18,7 +18,7 @@ from trafficcli.distributions import Covariance, Forecast, Quantiles
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.exhibits import Exhibit, Heatmaps
 from trafficcli.models.base import Weights
-from trafficcli.models.features import Windows, fit_scales, road_neighbours
+from trafficcli.models.features import Windows, fit_scales, lasting_shifts, road_neighbours
 from trafficcli.models.filters.local_filter import LocalFilter, Sizes, correlation_loss
 from trafficcli.models.filters.sequences import bundles, tile
 from trafficcli.models.filters.transition import distinct
@@ -83,20 +83,23 @@ class LocalForm:
     def objective(self, data: FitData) -> Objective[LocalFilter]:
         model, panel, task = self.model, data.panel, data.task
 
-        def examples(period: range, profile: Profile, shifts: int) -> Examples:
+        def examples(period: range, profile: Profile, training: bool) -> Examples:
             windows = self._windows(panel, profile)
             labels = np.full((len(panel), len(panel.sensors)), np.nan, np.float32)
             labels[period] = (panel.labels(task.target)[period] - windows.centre) / windows.scale
 
             def cut(anchors: Array) -> dict[str, Array]:
                 ahead = anchors[:, 1:] + np.arange(1, model.sequence_length + task.horizon)
-                truth = panel.window(labels, anchors[:, 0], ahead)
-                return {**self._sequences(windows, anchors), "truth": np.moveaxis(truth, 2, 0)}
+                share = model.level_shifts * training
+                factors = lasting_shifts(anchors[:, 0], len(panel.sensors), share)
+                truth = windows.shifted(panel.window(labels, anchors[:, 0], ahead), factors)
+                batch = self._sequences(windows, anchors, model.sequence_length, factors)
+                return {**batch, "truth": np.moveaxis(truth, 2, 0)}
 
             origins = task.origins(panel, period)
             anchors = [
                 tile(panel, origins, model.sequence_length, task.history - 1, shift).anchors
-                for shift in range(shifts)
+                for shift in range(model.sequence_length if training else 1)
             ]
             return bundles(
                 np.concatenate(anchors), -(-SENSORS_PER_EXAMPLE // len(panel.sensors)), cut
@@ -109,8 +112,8 @@ class LocalForm:
 
         return Objective(
             loss,
-            examples(data.train, model.fit_profile(data, held_out=True), model.sequence_length),
-            examples(data.validation, model.profile, 1),
+            examples(data.train, model.fit_profile(data, held_out=True), training=True),
+            examples(data.validation, model.profile, training=False),
         )
 
     def total_loss(
@@ -259,15 +262,18 @@ class LocalForm:
         model = self.model
         return Windows.of(panel, model.task, model.inputs[1:], model.weights, profile)
 
-    def _sequences(self, windows: Windows, anchors: Array, origins: int = 0) -> dict[str, Array]:
-        """A batch as `LocalFilter.summarise` takes it, of T origins each or of so many."""
+    def _sequences(
+        self, windows: Windows, anchors: Array, origins: int, factors: Array | None = None
+    ) -> dict[str, Array]:
+        """A batch as `LocalFilter.summarise` takes it, of so many `origins` a sequence."""
         model, panel, task, rows = self.model, windows.panel, windows.task, anchors[:, 0]
-        ahead = (origins or model.sequence_length) + task.horizon
-        offsets = anchors[:, 1:] + np.arange(1 - task.history, ahead)
+        offsets = anchors[:, 1:] + np.arange(1 - task.history, origins + task.horizon)
         times, past = panel.clock(rows, offsets), slice(-task.horizon)
         usual = windows.profile.at(times)
 
         series = panel.window(windows.series, rows, offsets[:, past])
+        if factors is not None:
+            series[..., 0] = windows.shifted(series[..., 0], factors)
         missing = np.isnan(series[..., 0])
         series = carry_forward(series, axis=1)
         change = CHANGE_SCALE * np.nan_to_num(np.diff(series, axis=1, prepend=series[:, :1]))

@@ -118,9 +118,11 @@ class LstmCnn(WindowForecaster):
     def build_encoder(self, shape: Shape) -> nn.Module:
         return TwoStreams(self, shape)
 
-    def cut(self, windows: Windows, ids: Array, period: range | None = None) -> dict[str, Array]:
+    def cut(
+        self, windows: Windows, ids: Array, period: range | None = None, shifts: float = 0
+    ) -> dict[str, Array]:
         """Adds `field` [batch, 2 × day, station, step]: the speeds, then where they are absent."""
-        batch, panel = super().cut(windows, ids, period), windows.panel
+        batch, panel = super().cut(windows, ids, period, shifts), windows.panel
         days = np.array([0, *self.days], "timedelta64[D]")[:, None, None]
         wanted = panel.clock(ids // len(panel.sensors), self.task.lags)[:, None, None] - days
         times = panel.times.to_numpy()

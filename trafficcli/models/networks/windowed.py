@@ -18,9 +18,10 @@ from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast
 from trafficcli.errors import UserError, suggest
 from trafficcli.models.base import Weights
-from trafficcli.models.features import Windows, fit_scales, held_out_profile
+from trafficcli.models.features import Windows, fit_scales, held_out_profile, lasting_shifts
 from trafficcli.models.networks.base import NeuralForecaster
 from trafficcli.models.networks.heads import HEADS, Frame, Head
+from trafficcli.settings import Share
 from trafficcli.training.loop import Examples, Objective
 
 CLOCK_FEATURES = 11
@@ -51,6 +52,7 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
     softness: PositiveFloat = 50
     miss_weight: NonNegativeFloat = 1.0
     congested_below: PositiveFloat | None = None
+    level_shifts: Share = 0.0
 
     @field_validator("head")
     @classmethod
@@ -87,28 +89,35 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
         return Windows.of(panel, self.task, self.inputs[1:], self.weights, profile)
 
     def objective(self, data: FitData) -> Objective[nn.Module]:
-        def examples(period: range, windows: Windows) -> Examples:
+        def examples(period: range, windows: Windows, shifts: float = 0) -> Examples:
             origins = self._near_jams(data.panel, self.task.origins(data.panel, period))
             useful: Array = np.any(~np.isnan(self.task.outcomes(data.panel, origins, period)), 1)
             ids = self._ids(origins)[useful.ravel() if self.per_sensor else useful.any(axis=1)]
-            return Examples(ids, partial(self.cut, windows, period=period))
+            return Examples(ids, partial(self.cut, windows, period=period, shifts=shifts))
 
         return Objective(
             self.loss,
-            examples(data.train, self.windows(data.panel, held_out_profile(data))),
+            examples(
+                data.train, self.windows(data.panel, held_out_profile(data)), self.level_shifts
+            ),
             examples(data.validation, self.windows(data.panel)),
         )
 
-    def cut(self, windows: Windows, ids: Array, period: range | None = None) -> dict[str, Array]:
+    def cut(
+        self, windows: Windows, ids: Array, period: range | None = None, shifts: float = 0
+    ) -> dict[str, Array]:
         count = len(self.layout.sensors)
         origins, sensors = (
             (ids // count, ids[:, None] % count)
             if self.per_sensor
             else (ids, np.arange(count)[None])
         )
-        batch = windows.cut(origins, sensors)
+        factors = lasting_shifts(ids, sensors.shape[1], shifts) if shifts else None
+        batch = windows.cut(origins, sensors, factors)
         return (
-            batch if period is None else {**batch, "truth": windows.truth(origins, sensors, period)}
+            batch
+            if period is None
+            else {**batch, "truth": windows.truth(origins, sensors, period, factors)}
         )
 
     def frame(self, batch: Mapping[str, Tensor]) -> Frame:
