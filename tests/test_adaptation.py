@@ -11,8 +11,9 @@ from trafficcli.data.task import Task
 from trafficcli.distributions import Forecast, Gaussian
 from trafficcli.evaluation.adaptation import Adaptation, count_ratios
 from trafficcli.evaluation.assessment import assess
-from trafficcli.evaluation.calibration import Calibration
+from trafficcli.evaluation.calibration import Calibration, Conformal
 from trafficcli.evaluation.predictor import Predictor
+from trafficcli.evaluation.regimes import CONGESTED
 from trafficcli.models.base import Forecaster
 
 TASK = Task(history=1, horizon=2)
@@ -81,3 +82,17 @@ def test_a_simulations_ground_truth_does_not_steer_the_intervals():
     assert not Predictor.fit(
         Knowing(), fit_data(replace(panel, truth=panel.values + 1, simulated=True), TASK)
     ).adaptation
+
+
+@pytest.mark.parametrize(
+    ("days", "prior_days", "expected"),
+    [([1, 2] * 50, 2, 0.9), ([1] * 999 + [2], 0, 0.81), (range(10**5), 2, 0.81), ([], 2, 0.81)],
+)
+def test_intervals_in_jams_narrow_only_as_far_as_the_days_support(days, prior_days, expected):
+    levels, shapes = np.array([0.025, 0.5, 0.975]), np.tile([-0.81, 0, 1.5], (2, 4, 1))
+    shapes[1, CONGESTED, 0] = -0.01
+    fitted = Conformal(levels, shapes, np.array(0.0))
+    found = fitted.cautious_in_jams(np.array(days), prior_days, Task(horizon=2)).shapes
+    assert found[0, CONGESTED] == pytest.approx([-expected, 0, 1.5], abs=1e-4)
+    assert found[1, CONGESTED, 0] >= -0.0125
+    np.testing.assert_array_equal(np.delete(found, CONGESTED, 1), np.delete(shapes, CONGESTED, 1))

@@ -9,17 +9,19 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from pydantic import NonNegativeInt
+from pydantic import NonNegativeFloat, NonNegativeInt
 
 from trafficcli.arrays import Array
 from trafficcli.data.task import Task
 from trafficcli.distributions import Bounds, Distribution, Forecast, Quantiles
 from trafficcli.distributions.quantiles import NARROWEST, error_quantiles, quantile_levels
-from trafficcli.evaluation.regimes import REGIMES
+from trafficcli.evaluation.regimes import CONGESTED, REGIMES
 from trafficcli.settings import Settings
 
 # A regime with this many validation points has as much say in its shape as all regimes together.
 EQUAL_SAY = 50
+# Caution in jams widens by at most this factor, since some models' own intervals mean little.
+MOST_CAUTION = 1.25
 
 
 class Calibration(Settings):
@@ -28,6 +30,7 @@ class Calibration(Settings):
     enabled: bool = True
     by_regime: bool = True
     window: NonNegativeInt = 500
+    jam_days: NonNegativeFloat = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,22 @@ class Conformal:
                     count / (count + EQUAL_SAY) * (error_quantiles(own, levels) - shape[index])
                 )
         return cls(levels, shapes, np.array(least_side))
+
+    def cautious_in_jams(self, days: Array, prior_days: float, task: Task) -> Self:
+        """Narrow the model's own intervals in congestion only as far as the evidence goes.
+
+        The errors of one jam go together, so it is days that count, not points. The model's
+        intervals weigh as much as `prior_days`. days: [point], the day of each congested forecast.
+        """
+        if not len(days):
+            return self
+        counts = np.unique(days, return_counts=True)[1]
+        evidence = counts.sum() ** 2 / np.square(counts, dtype=float).sum()
+        tails = np.abs(self.shapes[:, CONGESTED][:, np.searchsorted(self.levels, task.tails)])
+        factors = tails.clip(NARROWEST) ** (-prior_days / (evidence + prior_days))
+        shapes = self.shapes.copy()
+        shapes[:, CONGESTED] *= factors.clip(1, MOST_CAUTION)[:, (self.levels > 0.5).astype(int)]
+        return replace(self, shapes=shapes)
 
     def ratios(self, forecast: Forecast, truth: Array, regime: Array, task: Task) -> Array:
         """Each error [origin, step, sensor, k] over the calibrated half-interval on its side."""

@@ -11,6 +11,7 @@ from safetensors.numpy import load, save
 
 from trafficcli.arrays import Array, batches
 from trafficcli.data.panel import Panel
+from trafficcli.data.profile import day_number
 from trafficcli.data.routes import JOURNEY_TIME, interval_as_journey
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
@@ -18,7 +19,7 @@ from trafficcli.distributions import Forecast
 from trafficcli.errors import TrainingError
 from trafficcli.evaluation.adaptation import Adaptation, count_ratios
 from trafficcli.evaluation.calibration import Calibration, Conformal
-from trafficcli.evaluation.regimes import REGIMES, Regimes
+from trafficcli.evaluation.regimes import CONGESTED, REGIMES, Regimes
 from trafficcli.files import reading_saved, write_bytes
 from trafficcli.models.base import Forecaster, prefixed, under
 from trafficcli.training.settings import FitOptions
@@ -73,9 +74,12 @@ class Predictor:
             _predict(model, panel, origins),
         )
         regime = regimes.at(panel, task, origins) if settings.by_regime else None
-        predictor = cls(
-            model, Conformal.fit(held_out, truth, regime, task), regimes, limits, None, held_out
-        )
+        conformal = Conformal.fit(held_out, truth, regime, task)
+        if regime is not None:
+            jammed = origins[np.nonzero(regime == CONGESTED)[0]]
+            days = day_number(panel.times.to_numpy()[jammed])
+            conformal = conformal.cautious_in_jams(days, settings.jam_days, task)
+        predictor = cls(model, conformal, regimes, limits, None, held_out)
         # A simulation's ground truth is never observed, so nothing may adapt to it.
         if not settings.window or (panel.simulated and panel.truth is not None):
             return predictor

@@ -46,7 +46,7 @@ def time_space_forecast(layout: Layout, panel: Panel, origins: Array, forecasts:
         .reindex(index=panel.sensors, columns=times)
     )
     matrices = {
-        f"Truth, {times[0]:%Y-%m-%d}": panel.labels(task.target)[rows].T,
+        f"Truth, {times[len(times) // 2]:%Y-%m-%d}": panel.labels(task.target)[rows].T,
         f"Median forecast, {duration(step * layout.interval)} ahead": forecast.to_numpy(
             dtype=float
         ),
