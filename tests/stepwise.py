@@ -2,7 +2,7 @@
 
 import torch
 
-from trafficcli.models.filters.local_filter import LARGEST_STATE, LEVEL, MISSING
+from trafficcli.models.filters.local_filter import ABSENT, LARGEST_STATE, READING
 
 
 def stepwise_loss(form, network, batch):
@@ -33,9 +33,9 @@ def stepwise_loss(form, network, batch):
         ahead = usual[:, :, None, now + 1 : now + 1 + horizon]
         summary = network.combine(inputs, memory.view(sensors, count, 1, -1), ahead)
         if prior is None:
-            prior, mask = channels[..., LEVEL], network.draw_mask(summary)
+            prior, mask = channels[..., READING], network.draw_mask(summary)
         controls = network.control(summary * mask)
-        innovation = (channels[..., LEVEL] - prior) * (1 - channels[..., MISSING])
+        innovation = (channels[..., READING] - prior) * (1 - channels[..., ABSENT])
         prior = move(prior + network.times(controls.gain, innovation), controls, now, 0)
         if now < first_origin:
             continue

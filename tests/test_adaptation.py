@@ -52,10 +52,10 @@ def test_each_regime_is_covered_though_the_model_cannot_tell_them_apart():
 
 def test_intervals_follow_errors_that_grow_after_validation():
     panel = road(np.full(20_000, 100.0), np.where(np.arange(20_000) < 17_000, 1, 1.5))
-    # Without adapting, ±1.96 holds 80.9% of a normal with a spread of 1.5. Pooled half and half
-    # with validation, the bound is 2.53, which holds 90.8%.
+    # Without adapting, ±1.96 holds 80.9% of a normal with a spread of 1.5. Pooled 1 to 0.3
+    # with validation, the bound is 2.79, which holds 93.7%.
     assert scores_on_test(panel, window=0)["picp"] == pytest.approx(0.809, abs=0.015)
-    assert scores_on_test(panel, window=100)["picp"] == pytest.approx(0.908, abs=0.02)
+    assert scores_on_test(panel, window=100)["picp"] == pytest.approx(0.937, abs=0.015)
 
 
 @pytest.mark.parametrize("delay", [0, 3])
@@ -86,7 +86,7 @@ def test_a_simulations_ground_truth_does_not_steer_the_intervals():
 
 @pytest.mark.parametrize(
     ("days", "prior_days", "expected"),
-    [([1, 2] * 50, 2, 0.9), ([1] * 999 + [2], 0, 0.81), (range(10**5), 2, 0.81), ([], 2, 0.81)],
+    [([1, 2] * 50, 2, 0.9), ([1] * 999 + [2], 0, 0.81), (range(10**5), 2, 0.81), ([], 2, 1.0)],
 )
 def test_intervals_in_jams_narrow_only_as_far_as_the_days_support(days, prior_days, expected):
     levels, shapes = np.array([0.025, 0.5, 0.975]), np.tile([-0.81, 0, 1.5], (2, 4, 1))

@@ -193,3 +193,19 @@ def test_a_level_shift_in_training_is_what_data_at_that_level_would_give(name, m
     factors = np.where(np.array(single.variables) == "speed", 0.8, 1)
     for key, expected in batch_of(model, replace(single, values=single.values * factors)).items():
         np.testing.assert_allclose(shifted[key], expected, atol=1e-5, err_msg=key)
+
+
+@pytest.mark.parametrize("name", ["gru_kf", "mlp"])
+def test_a_sensor_that_stood_at_zero_in_training_does_not_mislead_its_neighbours(name):
+    flows = np.random.default_rng(0).normal(900, 50, (400, 3))
+    flows[:350, 1] = 0
+    panel, task = chain(flows, variable="flow"), Task(target="flow", history=3, horizon=2)
+    options = FitOptions(Training(epochs=1, batch_size=2, batches_per_epoch=10))
+    model = spec_of(f"model={name}", "model.hidden=12").model.fit(fit_data(panel, task), options)
+    median = model.predict(panel, np.arange(360, 390)).median
+    assert np.abs(median[..., [0, 2]] - 900).mean() < 100
+
+
+def test_origins_without_any_reading_give_no_matrices_to_show():
+    silent = replace(PANEL, values=np.full_like(PANEL.values, np.nan))
+    assert briefly(dropout=0).explain(silent, ORIGINS) == []

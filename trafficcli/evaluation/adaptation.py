@@ -16,6 +16,8 @@ from trafficcli.data.task import Task
 from trafficcli.evaluation.regimes import REGIMES
 
 LOG_RATIOS = np.linspace(np.log(1 / 3), np.log(3), 32)
+# What the validation period weighs beside the latest errors, in windows.
+PRIOR_WEIGHT = 0.3
 # Where a regime is rare, validation still weighs this many points, or a few misses would rule.
 LEAST_PRIOR = 100
 
@@ -35,10 +37,13 @@ class Adaptation:
 
     @classmethod
     def fit(cls, counts: Array, window: int, since: np.datetime64, delay: int = 0) -> Self:
-        """counts: of the validation period, as from `count_ratios`. It weighs as one window."""
+        """counts: of the validation period, as from `count_ratios`."""
         total = counts.sum(axis=0)
         pooled = total.sum(axis=(0, 1))
-        prior = total * min(window / len(counts), 1) + LEAST_PRIOR * pooled / pooled.sum()
+        prior = (
+            total * PRIOR_WEIGHT * min(window / len(counts), 1)
+            + LEAST_PRIOR * pooled / pooled.sum()
+        )
         seconds = np.array(since, "datetime64[s]").astype(np.int64)
         return cls(np.array(window), seconds, np.array(delay), prior)
 

@@ -76,10 +76,10 @@ class Conformal:
         The errors of one jam go together, so it is days that count, not points. The model's
         intervals weigh as much as `prior_days`. days: [point], the day of each congested forecast.
         """
-        if not len(days):
+        if not prior_days:
             return self
         counts = np.unique(days, return_counts=True)[1]
-        evidence = counts.sum() ** 2 / np.square(counts, dtype=float).sum()
+        evidence = counts.sum() ** 2 / max(np.square(counts, dtype=float).sum(), 1)
         tails = np.abs(self.shapes[:, CONGESTED][:, np.searchsorted(self.levels, task.tails)])
         factors = tails.clip(NARROWEST) ** (-prior_days / (evidence + prior_days))
         shapes = self.shapes.copy()

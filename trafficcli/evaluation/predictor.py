@@ -76,7 +76,8 @@ class Predictor:
         regime = regimes.at(panel, task, origins) if settings.by_regime else None
         conformal = Conformal.fit(held_out, truth, regime, task)
         if regime is not None:
-            jammed = origins[np.nonzero(regime == CONGESTED)[0]]
+            judged = ~np.isnan(truth).all(axis=(1, 3))
+            jammed = origins[np.nonzero(judged & (regime == CONGESTED))[0]]
             days = day_number(panel.times.to_numpy()[jammed])
             conformal = conformal.cautious_in_jams(days, settings.jam_days, task)
         predictor = cls(model, conformal, regimes, limits, None, held_out)

@@ -1,6 +1,7 @@
 """A pool of unlike models, whose quantiles are averaged with weights by step."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from trafficcli.models.ensemble import Members, build_model, fit_members, single
 from trafficcli.settings import parse
 from trafficcli.training.settings import FitOptions, Training
 
-WEIGHING_POINTS = 30_000
+WEIGHING_POINTS, WEIGHING_ORIGINS = 30_000, 100
 # Validation periods are short, so weights are drawn this far towards equal ones.
 SHRINKAGE = 0.25
 
@@ -66,7 +67,8 @@ class Blend(Forecaster):
         weights = fit_members(models, data, options, trainings)
         self.adopt(self.layout, weights)
         origins = self.task.origins(data.panel, data.validation)
-        origins = origins[:: -(-len(origins) * len(data.panel.sensors) // WEIGHING_POINTS)]
+        count = max(WEIGHING_POINTS // len(data.panel.sensors), WEIGHING_ORIGINS)
+        origins = np.sort(np.random.default_rng(options.seed).permutation(origins)[:count])
         truth = self.task.outcomes(data.panel, origins, data.validation)
         quantiles = np.stack(
             [self._outputs(own, data.panel, origins) for own in self._entries.values()]
@@ -85,8 +87,8 @@ class Blend(Forecaster):
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         shares = self.weights["shares"].T[..., None, None].astype(np.float32)
         entries = zip(shares, self._entries.values(), strict=True)
-        outputs = np.sum(
-            [share * self._outputs(own, panel, origins) for share, own in entries], axis=0
+        outputs = reduce(
+            iadd, (share * self._outputs(own, panel, origins) for share, own in entries)
         )
         median = outputs[..., len(self._levels) // 2]
         return Forecast(

@@ -18,6 +18,8 @@ from trafficcli.models.base import Weights
 LEVEL, CHANGE, MISSING, UNUSUAL = range(4)
 # Heads with a bounded range reach this far above the highest training value.
 HEADROOM = {"speed": 1.05}
+# A scale under this share of the mean over sensors tells nothing of what a sensor can read.
+DORMANT = 0.02
 SHIFTS = (0.7, 1.15)
 # Hops along the road at which a sensor sees others. Jams come from downstream.
 DOWNSTREAM, UPSTREAM = (1, 2, 3, 5, 8, 13), (1, 2, 4, 8)
@@ -51,6 +53,9 @@ def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
             observed_mean((labels - centre[:, 0].mean()) ** 2),
         )
     scale = np.sqrt(np.maximum(variance, 0.01 * centre**2))
+    # A sensor that stood at zero in training, as in a closed lane, may come to life later.
+    typical = scale.mean(axis=0)
+    scale = np.where(scale < DORMANT * typical, typical, scale)
     return {
         "centre": centre,
         "scale": np.where(scale > 0, scale, 1),

@@ -6,4 +6,4 @@ training:
   patience: 6
   halve_rate_after: 2
   learning_rate: 3.0e-3
-  weight_average: 0.99
+  weight_average: 0.997

@@ -22,7 +22,6 @@ from trafficcli.training.loop import Objective
 ONLY_IN_FULL = (
     "observation",
     "wiring",
-    "width",
     "level_features",
     "trusting_start",
     "relative_factor",

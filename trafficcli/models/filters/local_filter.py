@@ -16,17 +16,20 @@ from torch import Tensor, nn
 
 from trafficcli.models.networks.layers import EMBEDDING, near_zero
 
-# Channels of `own`. Other variables follow, then their changes.
-LEVEL, MISSING, USUAL_CHANGE, CHANGE, UNUSUAL = range(5)
-# What a sensor sees of its neighbours beside their level: these two, and one other variable.
-SHARED = slice(CHANGE, UNUSUAL + 2)
+# The first channels of `own`. The other variables follow, then their changes.
+CHANNELS = ("reading", "absent", "usual_change", "change", "unusual")
+READING, ABSENT = CHANNELS.index("reading"), CHANNELS.index("absent")
+# What a sensor sees of its neighbours beside their readings. It runs on into the first of the
+# other variables, which for speed is the flow.
+SHARED = slice(CHANNELS.index("change"), len(CHANNELS) + 1)
 MESSAGE = 6
 # The state soon forgets its start, so it needs fewer steps of the history than the GRU does.
 SETTLING_STEPS = 3
 # The most weight that the network can give to one neighbour.
 NEIGHBOUR_WEIGHT = 0.25
-# In standard deviations. It keeps a state finite through a long outage.
-LARGEST_STATE = 50.0
+# In standard deviations. One keeps a wild sensor from misleading the others, and one keeps a state
+# finite through a long outage.
+LARGEST_INPUT, LARGEST_STATE = 20.0, 1000.0
 
 
 @dataclass(frozen=True)
@@ -119,22 +122,24 @@ class LocalFilter(nn.Module):
         slot [batch, time].
         """
         inputs, start = self.sense(batch["own"], batch["clock"]), self._start
+        self.track.flatten_parameters()  # cuDNN asks for it after a copy.
         memory = self.track(self.read(inputs).flatten(0, 1))[0].unflatten(0, inputs.shape[:2])
         ahead = batch["usual"][:, :, start + 1 :].unfold(2, self.sizes.horizon, 1)
         return self.combine(inputs[:, :, start:], memory[:, :, start:], ahead)
 
     def sense(self, own: Tensor, clock: Tensor) -> Tensor:
         """A sensor's own channels, the clock, which sensor it is, and its neighbours' channels."""
-        level = own[..., LEVEL, None]
+        level = own[..., READING, None]
         others = torch.cat([self.near(level) - level[:, None], self.near(own[..., SHARED])], -1)
         constants = (part.expand(*own.shape[:3], -1) for part in (clock, self.sensor))
-        return torch.cat([own, *constants, self._side_by_side(others, first=1)], dim=-1)
+        inputs = torch.cat([own, *constants, self._side_by_side(others, first=1)], dim=-1)
+        return inputs.clamp(-LARGEST_INPUT, LARGEST_INPUT)
 
     def combine(self, inputs: Tensor, memory: Tensor, usual_ahead: Tensor) -> Tensor:
         """Join a sensor's memory with messages from its neighbours, and from the whole road."""
         message = self.tell(memory)
         heard = self._side_by_side(self.near(message)), message.mean(dim=0).expand_as(message)
-        to_usual = usual_ahead - inputs[..., LEVEL, None]
+        to_usual = usual_ahead - inputs[..., READING, None]
         return self.gather(torch.cat([inputs, memory, to_usual, *heard], dim=-1))
 
     def draw_mask(self, summary: Tensor) -> Tensor:
@@ -159,7 +164,11 @@ class LocalFilter(nn.Module):
         return Core(matrix, usual.diff(dim=2) - self.times(matrix, usual[..., :-1]))
 
     def run(self, batch: Mapping[str, Tensor], summary: Tensor) -> tuple[Tensor, Tensor]:
-        """Filter the readings, then move on from every origin without any."""
+        """Filter the readings, then move on from every origin without any.
+
+        batch:    | for the GRU alone | settling | origins | horizon |
+        summary:                      | settling | origins |
+        """
         start, length, settling = self._start, summary.shape[2], self.settling
         controls, own = self.control(summary), batch["own"][:, :, start:]
         core = self.core(batch["slot"][:, start:], batch["usual"][:, :, start:])
@@ -170,8 +179,8 @@ class LocalFilter(nn.Module):
             matrix = controls.transport[..., first:] + weight[:, None] * core.matrix[..., times]
             return matrix, weight * core.offset[..., times] + drift[step][..., first:]
 
-        prior, priors = own[:, :, 0, LEVEL], []
-        series = own[..., LEVEL], 1 - own[..., MISSING], controls.gain, *motion(0, 0)
+        prior, priors = own[:, :, 0, READING], []
+        series = own[..., READING], 1 - own[..., ABSENT], controls.gain, *motion(0, 0)
         for reading, seen, K, F, offset in zip(*(x.unbind(-1) for x in series), strict=True):
             state = prior + self.times(K, seen * (reading - prior))
             prior = (self.times(F, state) + offset).clamp(-LARGEST_STATE, LARGEST_STATE)

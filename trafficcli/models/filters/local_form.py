@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,16 +10,17 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor
 
-from trafficcli.arrays import Array, carry_forward, fill, observed_mean
+from trafficcli.arrays import Array, carry_forward, fill
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import Profile
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Covariance, Forecast, Quantiles
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
-from trafficcli.exhibits import Exhibit, Heatmaps
+from trafficcli.exhibits import Exhibit
 from trafficcli.models.base import Weights
 from trafficcli.models.features import Windows, fit_scales, lasting_shifts, road_neighbours
-from trafficcli.models.filters.local_filter import LocalFilter, Sizes, correlation_loss
+from trafficcli.models.filters.local_filter import CHANNELS, LocalFilter, Sizes, correlation_loss
+from trafficcli.models.filters.local_plots import matrix_plots
 from trafficcli.models.filters.sequences import bundles, tile
 from trafficcli.models.filters.transition import distinct
 from trafficcli.models.networks.heads import Frame, QuantileHead
@@ -37,7 +38,6 @@ LARGEST_ERROR = 4.0
 # An example has as many sequences as make up this many sensors, so one batch size suits any road.
 SENSORS_PER_EXAMPLE = 24
 SENSORS_PER_BATCH = 512
-SENSORS_SHOWN, ORIGINS_SHOWN = 30, 20
 
 Compute = Callable[[Mapping[str, Tensor]], dict[str, Tensor]]
 
@@ -64,7 +64,7 @@ class LocalForm:
         }
         assert model.hidden is not None
         sizes = Sizes(
-            channels=3 + 2 * len(model.inputs),
+            channels=len(CHANNELS) + 2 * len(model.inputs[1:]),
             clock=model.clock(np.zeros(1, "datetime64[s]")).size,
             history=task.history,
             horizon=task.horizon,
@@ -159,68 +159,29 @@ class LocalForm:
         )
 
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
-        """The mean transition and gain where the target is lowest, and where it is highest."""
-        model, support = self.model, self.model.weights["support"]
-        readings = model.task.last_values(panel, origins)
-        load = observed_mean(readings, axis=1) * (-1 if model.task.target == "speed" else 1)
-        ranked = origins[np.argsort(load)][: np.sum(~np.isnan(load))]
-        regimes = {"Congested": ranked[-ORIGINS_SHOWN:], "Free flow": ranked[:ORIGINS_SHOWN]}
-        busiest = observed_mean((readings - observed_mean(readings, axis=0)) ** 2, 0, empty=0.0)
-        first = np.clip(
-            busiest.argmax() - SENSORS_SHOWN // 2, 0, max(len(support) - SENSORS_SHOWN, 0)
-        )
-        shown = np.arange(len(support))[first : first + SENSORS_SHOWN]
-
         def compute(batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
-            matrices = torch.stack(self._network.first_matrices(batch))
-            return {"both": matrices[..., batch["sequence"], batch["position"]].movedim(-1, 0)}
+            local = self._network.first_matrices(batch)
+            chosen = (F[..., batch["sequence"], batch["position"]].movedim(-1, 0) for F in local)
+            return dict(zip(("transition", "gain"), chosen, strict=True))
 
-        transitions, gains = {}, {}
-        for regime, rows in regimes.items():
-            local = self._infer(compute, panel, np.sort(rows))["both"].mean(axis=0)[:, shown]
-            dense = np.einsum("mik,ikj->mij", local, support[shown, :, None] == shown)
-            transitions[regime], gains[regime] = dense
-
-        names = [panel.sensors[index] for index in shown]
-        note = " Shown are the sensors around the most variable." * (len(shown) < len(support))
-        captions = (
-            f"How much of each state now (column) passes to each one step later (row).{note}",
-            f"How much of the surprise in each reading (column) corrects each state (row).{note}",
+        model = self.model
+        return matrix_plots(
+            panel,
+            model.task,
+            origins,
+            model.weights["support"],
+            partial(self._infer, compute, panel),
         )
-        unit = "weight (no unit)"
-        return [
-            Heatmaps(
-                "transition",
-                "Transition matrix",
-                captions[0],
-                transitions,
-                names,
-                names,
-                "next step",
-                "now",
-                unit,
-                "signed",
-            ),
-            Heatmaps(
-                "gain",
-                "Gain matrix",
-                captions[1],
-                gains,
-                names,
-                names,
-                "state",
-                "reading",
-                unit,
-                "signed",
-            ),
-        ]
 
     @property
     def _network(self) -> LocalFilter:
         return self.model.network
 
     def _parameters(self, network: LocalFilter, states: Tensor, features: Tensor) -> Tensor:
-        """The head's quantiles and mean, [..., step, 8]. The state is the median."""
+        """The head's quantiles and mean, [..., step, 8]. The state is the median.
+
+        The head takes the median as a first output above an anchor, and needs no range.
+        """
         spreads = network.spread(features).unflatten(-1, (states.shape[-1], -1))
         return self.head.parameters(
             torch.nn.functional.pad(spreads, (1, 0)), Frame(states, states, states)
@@ -263,11 +224,11 @@ class LocalForm:
         return Windows.of(panel, model.task, model.inputs[1:], model.weights, profile)
 
     def _sequences(
-        self, windows: Windows, anchors: Array, origins: int, factors: Array | None = None
+        self, windows: Windows, anchors: Array, length: int, factors: Array | None = None
     ) -> dict[str, Array]:
-        """A batch as `LocalFilter.summarise` takes it, of so many `origins` a sequence."""
+        """A batch as `LocalFilter.summarise` takes it, with `length` origins a sequence."""
         model, panel, task, rows = self.model, windows.panel, windows.task, anchors[:, 0]
-        offsets = anchors[:, 1:] + np.arange(1 - task.history, origins + task.horizon)
+        offsets = anchors[:, 1:] + np.arange(1 - task.history, length + task.horizon)
         times, past = panel.clock(rows, offsets), slice(-task.horizon)
         usual = windows.profile.at(times)
 
@@ -279,7 +240,14 @@ class LocalForm:
         change = CHANGE_SCALE * np.nan_to_num(np.diff(series, axis=1, prepend=series[:, :1]))
         level = fill(series[..., 0], usual[:, past])
         usual_change = np.diff(usual, axis=1)[:, : level.shape[1]]
-        main = np.stack([level, missing, usual_change, change[..., 0], level - usual[:, past]], -1)
+        channels = {
+            "reading": level,
+            "absent": missing,
+            "usual_change": usual_change,
+            "change": change[..., 0],
+            "unusual": level - usual[:, past],
+        }
+        main = np.stack([channels[name] for name in CHANNELS], axis=-1)
         own = np.concatenate([main, np.nan_to_num(series[..., 1:]), change[..., 1:]], axis=-1)
         return {
             "own": np.moveaxis(own, 2, 0),
