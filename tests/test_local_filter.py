@@ -14,7 +14,7 @@ from trafficcli.data.task import Task
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
 from trafficcli.models.base import under
-from trafficcli.models.features import held_out_profile
+from trafficcli.models.features import held_out_profile, road_neighbours
 from trafficcli.models.filters.full_form import FullForm
 from trafficcli.models.filters.gru_kf import GruKalmanFilter
 from trafficcli.models.filters.local_filter import correlation_loss
@@ -209,3 +209,16 @@ def test_a_sensor_that_stood_at_zero_in_training_does_not_mislead_its_neighbours
 def test_origins_without_any_reading_give_no_matrices_to_show():
     silent = replace(PANEL, values=np.full_like(PANEL.values, np.nan))
     assert briefly(dropout=0).explain(silent, ORIGINS) == []
+
+
+def test_neighbours_follow_the_road_and_are_the_best_correlated_where_there_is_none():
+    values = np.random.default_rng(0).normal(size=(100, 4))
+    values[:, 3] += 5 * values[:, 1]
+
+    def neighbours(*edges):
+        return road_neighbours(fit_data(panel_of(values, graph=Graph.from_edges(edges))))
+
+    one_way = neighbours((0, 1), (1, 2))
+    assert one_way[1].tolist() == [2] * 6 + [0] * 4
+    assert one_way[3, 0] == 1
+    assert neighbours((0, 1), (1, 0))[[1, 3], 0].tolist() == [3, 1]

@@ -114,18 +114,18 @@ def closeness(distances: Array) -> Array:
     return 1 / (1 + distances / (np.median(distances) or 1)) if len(distances) else distances
 
 
-def correlations(values: Array) -> Array:
-    """[sensor, sensor] from [time, sensor]; a missing value counts as the sensor's mean."""
+def correlations(values: Array, rows: Array | slice = slice(None)) -> Array:
+    """[row, sensor] from [time, sensor]; a missing value counts as the sensor's mean."""
     centred = np.nan_to_num(values - observed_mean(values, axis=0))
     unit = ratio(centred, np.linalg.norm(centred, axis=0), empty=0.0)
-    return unit.T @ unit
+    return unit[:, rows].T @ unit
 
 
-def best_correlated(values: Array, count: int) -> Array:
-    """For each sensor of `values` [time, sensor], the others most like it: [sensor, ≤ count]."""
-    strength = correlations(values)
-    np.fill_diagonal(strength, -np.inf)
-    return np.argsort(-strength, kind="stable")[:, : min(count, len(strength) - 1)]
+def best_correlated(values: Array, count: int, rows: Array | slice = slice(None)) -> Array:
+    """For the sensors `rows` of `values` [time, sensor], the others most alike: [row, ≤ count]."""
+    strength, sensors = correlations(values, rows), np.arange(values.shape[1])
+    strength[sensors[rows, None] == sensors] = -np.inf
+    return np.argsort(-strength, kind="stable")[:, : min(count, len(sensors) - 1)]
 
 
 def _both_ways(source: Array, target: Array) -> tuple[Array, Array]:

@@ -28,13 +28,16 @@ DOWNSTREAM, UPSTREAM = (1, 2, 3, 5, 8, 13), (1, 2, 4, 8)
 def road_neighbours(data: FitData) -> Array:
     """[sensor, k], the nearest downstream first. Where the road ends, a sensor is named again.
 
-    A graph without direction has no road to follow, so the best correlated sensors stand in.
+    For a sensor on no road, and in a graph without direction, the best correlated stand in.
     """
     graph, count = data.panel.graph, len(data.panel.sensors)
+    labels, most = data.training_panel.labels(data.task.target), len(DOWNSTREAM + UPSTREAM)
     if graph is None or not graph.is_directed:
-        labels = data.training_panel.labels(data.task.target)
-        return best_correlated(labels, len(DOWNSTREAM + UPSTREAM))
-    return np.hstack([graph.walk(count, DOWNSTREAM), graph.reversed().walk(count, UPSTREAM)])
+        return best_correlated(labels, most)
+    walks = np.hstack([graph.walk(count, DOWNSTREAM), graph.reversed().walk(count, UPSTREAM)])
+    if len(alone := np.setdiff1d(np.arange(count), [graph.source, graph.target])):
+        walks[alone, : count - 1] = best_correlated(labels, most, alone)
+    return walks
 
 
 def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
