@@ -59,6 +59,7 @@ calibration:
   enabled: true
   by_regime: true  # free, transitional and congested traffic each get their own
   window: 500  # intervals adapt to the errors of this many latest forecasts; 0 is never
+  prior: 0.3  # what validation weighs beside those errors, in windows
   jam_days: 10  # against narrowing in jams, the model weighs as this many validation days
 
 mlflow:

@@ -16,8 +16,6 @@ from trafficcli.data.task import Task
 from trafficcli.evaluation.regimes import REGIMES
 
 LOG_RATIOS = np.linspace(np.log(1 / 3), np.log(3), 32)
-# What the validation period weighs beside the latest errors, in windows.
-PRIOR_WEIGHT = 0.3
 # Where a regime is rare, validation still weighs this many points, or a few misses would rule.
 LEAST_PRIOR = 100
 
@@ -36,14 +34,13 @@ class Adaptation:
     prior: Array
 
     @classmethod
-    def fit(cls, counts: Array, window: int, since: np.datetime64, delay: int = 0) -> Self:
-        """counts: of the validation period, as from `count_ratios`."""
+    def fit(
+        cls, counts: Array, window: int, since: np.datetime64, delay: int = 0, weight: float = 1
+    ) -> Self:
+        """counts: of the validation period, as from `count_ratios`. It weighs `weight` windows."""
         total = counts.sum(axis=0)
         pooled = total.sum(axis=(0, 1))
-        prior = (
-            total * PRIOR_WEIGHT * min(window / len(counts), 1)
-            + LEAST_PRIOR * pooled / pooled.sum()
-        )
+        prior = total * weight * min(window / len(counts), 1) + LEAST_PRIOR * pooled / pooled.sum()
         seconds = np.array(since, "datetime64[s]").astype(np.int64)
         return cls(np.array(window), seconds, np.array(delay), prior)
 

@@ -30,6 +30,7 @@ class Calibration(Settings):
     enabled: bool = True
     by_regime: bool = True
     window: NonNegativeInt = 500
+    prior: NonNegativeFloat = 0.3
     jam_days: NonNegativeFloat = 10
 
 

@@ -86,7 +86,8 @@ class Predictor:
             return predictor
         since, delay = panel.times.to_numpy()[data.validation.start], _delay(panel, task)
         counts = predictor._count_errors(panel, origins, held_out, delay)
-        return replace(predictor, adaptation=Adaptation.fit(counts, settings.window, since, delay))
+        adaptation = Adaptation.fit(counts, settings.window, since, delay, settings.prior)
+        return replace(predictor, adaptation=adaptation)
 
     @property
     def task(self) -> Task:
