@@ -22,7 +22,7 @@ from trafficcli.evaluation.predictor import Predictor
 from trafficcli.training.loop import train
 from trafficcli.training.settings import FitOptions
 
-SPEC = spec_of("model=gru_kf")
+SPEC = spec_of("model=gru_kf", "task.target=speed")
 
 
 def one_epoch(batches: int) -> FitOptions:
