@@ -63,11 +63,7 @@ def cost(sensors: int, days: int) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 2 ** (20 if sys.platform == "darwin" else 10)
 
 
-if __name__ == "__main__":
-    torch.set_num_threads(1)
-    beside_a_plain_loop(6, SPEC.training.batches_per_epoch)
-    beside_a_plain_loop(193, 5)
-
+def with_ten_times_the_data() -> None:
     sizes = [(100, 4), (1000, 4), (100, 40)]
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
@@ -79,3 +75,11 @@ if __name__ == "__main__":
             f"{sensors} sensors, {days} days: {seconds:.1f} s ({ratios[0]:.1f}×), "
             f"{megabytes:.0f} MB ({ratios[1]:.1f}×)"
         )
+
+
+if __name__ == "__main__":
+    # This goes first: a child's peak memory starts from its parent's.
+    with_ten_times_the_data()
+    torch.set_num_threads(1)
+    beside_a_plain_loop(6, SPEC.training.batches_per_epoch)
+    beside_a_plain_loop(193, 5)
