@@ -63,4 +63,4 @@ if __name__ == "__main__":
     for model, folder in runs.items():
         if not (folder / "metrics.json").exists():
             train(model, given.dataset, folder)
-    print(as_markdown(table(runs, (CORRIDORS | NETWORKS)[given.dataset])))
+    print(as_markdown(table(runs, (CORRIDORS | NETWORKS)[given.dataset])).rstrip())

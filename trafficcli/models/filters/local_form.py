@@ -107,7 +107,8 @@ class LocalForm:
 
         def loss(network: LocalFilter, batch: Mapping[str, Tensor], epoch: int) -> Tensor:
             truth = batch["truth"].unfold(2, task.horizon, 1)
-            total = self.total_loss(network, *network(batch), truth)
+            states, features = network(batch)
+            total = self.total_loss(network, states, features, truth)
             return total / (~truth.isnan()).sum().clamp(min=1)
 
         return Objective(
