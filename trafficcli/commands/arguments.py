@@ -48,7 +48,8 @@ class Arguments:
         for word in parsed.words:
             key, equals, value = word.partition("=")
             if not equals and not word.startswith("~"):
-                raise UserError(f"'{word}' is not a setting. Write key=value, as in model=gru_kf.")
+                example = f"data={word}" if Path(word).exists() else "model=gru_kf"
+                raise UserError(f"'{word}' is not a setting. Write key=value, as in {example}.")
             key = "output" if key in ("hydra.run.dir", "hydra.sweep.dir") else key
             if key.startswith("hydra/"):
                 raise UserError(f"{key} is not used here. Set jobs=N or launcher=slurm instead.")

@@ -122,8 +122,10 @@ def require_detectors(config: Config, command: str) -> None:
 
 
 def _check_override(word: str, config_dir: Path | None) -> None:
+    key, value = key_of(word), word.partition("=")[2]
+    if key == "dataset" and value not in choices(key, config_dir) and Path(value).is_file():
+        raise UserError(f"dataset= takes the name of a config. For your file, write data={value}.")
     override = parse_override(word)
-    key, value = override.key_or_group, word.partition("=")[2]
     if override.is_sweep_override():
         raise UserError(
             f"{word} gives several values. Use `traffic sweep`, or write a list as [a,b]."

@@ -28,7 +28,7 @@ def run(words: Sequence[str]) -> None:
     arguments = Arguments.parse(words, ("run", "data", "save", "plot", "overwrite", "device"))
     run_path = arguments.required_path("run", "outputs/my-run")
     data = arguments.required_path("data", "recent.csv")
-    arguments.allow_only(("dataset",), "the trained run has fixed it.")
+    arguments.allow_only(("dataset",), "the trained run has fixed it. Give it to `traffic train`.")
     if "dataset" in map(key_of, arguments.overrides):
         raise UserError("`traffic forecast` reads data=PATH. Leave out dataset=.")
     save, plot = arguments.path("save"), arguments.path("plot")

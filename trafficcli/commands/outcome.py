@@ -1,8 +1,13 @@
 """What a run prints when it ends."""
 
+import logging
+
+from trafficcli.reporting.cautions import cautions
 from trafficcli.reporting.tables import headline, trajectory_headline
 from trafficcli.reporting.terminal import print_facts, print_table
 from trafficcli.runs.folder import RunFolder
+
+log = logging.getLogger(__name__)
 
 
 def print_outcome(folder: RunFolder) -> None:
@@ -10,7 +15,10 @@ def print_outcome(folder: RunFolder) -> None:
     if folder.has_trajectories:
         print_table(trajectory_headline(model, scores))
     else:
-        print_table(headline(model, scores, folder.layout.unit, folder.layout.task.level))
+        level = folder.layout.task.level
+        print_table(headline(model, scores, folder.layout.unit, level))
+        for caution in cautions(scores, level, folder.record):
+            log.warning("%s", caution)
     print_places(folder)
 
 

@@ -12,7 +12,7 @@ from trafficcli.commands.outcome import print_places
 from trafficcli.commands.parents import open_runs, parallel_of
 from trafficcli.errors import UserError
 from trafficcli.evaluation.predictability import LEAST_SAMPLES, Predictability, SensorBounds
-from trafficcli.exhibits import Exhibit, Table
+from trafficcli.exhibits import Exhibit, Table, with_unit
 from trafficcli.reporting.bounds_report import KEYS, against_runs, bounds_plots, least_predictable
 from trafficcli.reporting.data_summary import label
 from trafficcli.reporting.export import save_table
@@ -49,7 +49,8 @@ def run(words: Sequence[str]) -> None:
             task.target,
         ):
             raise UserError(
-                f"{other.path} has other data or another target. Give the same dataset= or data=."
+                f"{other.path} has other data or another target. Give the same data= or dataset=, "
+                "with the dataset.* and task.target of its config.yaml."
             )
     if (
         np.bincount(settings.window_of(panel.times.to_numpy())).max()
@@ -61,7 +62,8 @@ def run(words: Sequence[str]) -> None:
         )
 
     folder = job.create_folder(arguments.path("output"), "predictability", own, model="bounds")
-    facts = {name: fact for name, fact in job.facts.items() if name in ("Data", "Task")}
+    unit = panel.units.get(task.target, "")
+    facts = {"Data": job.facts["Data"], "Target": with_unit(task.target, unit)}
     print_facts(facts)
     with tracked(folder, job.spec.mlflow):
         tasks = (
@@ -80,10 +82,7 @@ def run(words: Sequence[str]) -> None:
             )
         save_table(bounds, folder.path / "bounds.csv")
 
-        unit, main = (
-            panel.units.get(task.target, ""),
-            bounds[bounds["subset"] == settings.subsets[0]],
-        )
+        main = bounds[bounds["subset"] == settings.subsets[0]]
         exhibits: list[Exhibit] = [
             least_predictable(main, unit),
             *bounds_plots(bounds, settings.subsets[0], unit),

@@ -73,7 +73,8 @@ class Layout(Settings):
         Absent sensors and variables become missing, with a warning if the model `needed` them.
         The first of those it cannot do without.
         """
-        panel = self._at_interval(panel, needed)
+        # Sensors come first: for the wrong road, no other complaint would help.
+        columns, panel = self._columns(panel), self._at_interval(panel, needed)
         absent = [name for name in needed if name not in (*panel.variables, *panel.covariates)]
         if needed[0] in absent:
             raise UserError(
@@ -85,7 +86,6 @@ class Layout(Settings):
                 "The data has no %s, which the model uses; it counts as missing.", abridge(absent)
             )
 
-        columns = self._columns(panel)
         values = np.full((2, len(panel), len(self.sensors), len(self.variables)), np.nan)
         for index, name in enumerate(self.variables):
             if name in panel.variables:

@@ -68,7 +68,8 @@ def fit_members(
         for index, model in enumerate(models):
             folder = root / f"member_{index}"
             training = trainings[index] if trainings else options.training
-            own = FitOptions(training, 1000 * options.seed + index, folder, options.progress)
+            seed, label = 1000 * options.seed + index, f"Member {index + 1} of {len(models)}"
+            own = FitOptions(training, seed, folder, options.progress, label=label)
             tasks.append(MemberFit(model, data, own, folder))
         options.run_all([task for task in tasks if not task.finished])
         fitted = [Model.load(task.folder).weights for task in tasks]

@@ -50,7 +50,10 @@ def bounds_plots(bounds: pd.DataFrame, subset: str, unit: str) -> Iterator[Exhib
     curves = first.pivot_table("rmse", "time_of_day", "subset", aggfunc=_root_mean_square)
     hours = np.array([int(time[:2]) + int(time[3:]) / 60 for time in curves.index])
     series = [Series(name, hours, curve.to_numpy(), "marked") for name, curve in curves.items()]
-    caption = "A lower curve means that those inputs tell more about the first step."
+    caption = (
+        "A lower curve means that those inputs tell more about the first step. More inputs also "
+        "need more samples, so with few the estimate can lie above that of the sensor alone."
+    )
     yield Chart(
         "subsets",
         "Which inputs matter",

@@ -9,7 +9,7 @@ from trafficcli.data.resampling import resample
 from trafficcli.data.splits import Periods
 from trafficcli.data.task import Task
 from trafficcli.data.units import duration
-from trafficcli.errors import abridge
+from trafficcli.errors import abridge, counted
 from trafficcli.exhibits import Heatmaps, time_labels, with_unit
 
 PICTURE_COLUMNS = 1000
@@ -28,13 +28,14 @@ def label(name: str, panel: Panel) -> str:
 def run_facts(name: str, panel: Panel, task: Task, periods: Periods) -> dict[str, str]:
     missing = np.isnan(panel.readings(task.target)).mean()
     target = with_unit(task.target, panel.units.get(task.target, ""))
-    sensors = f"{len(panel.sensors)} sensor{'s' * (len(panel.sensors) != 1)}"
+    sensors = counted(len(panel.sensors), "sensor")
     return {
         "Data": f"{label(name, panel)}: {sensors} every {duration(panel.interval)}, "
         f"{missing:.1%} missing",
+        **_gaps(panel),
         **({"Read as": " ".join(panel.notes[:4])} if panel.notes else {}),
         **{fault: names for fault, names in _faults(panel, [task.target]).items() if names},
-        "Task": f"{target}, {task.horizon} steps ahead from {task.history}, "
+        "Task": f"{target}, {_steps(task.horizon, panel)} ahead from the last {task.history}, "
         f"with {100 * task.level:g}% intervals",
         **{split.title(): span(panel, rows) for split, rows in vars(periods).items() if rows},
     }
@@ -42,11 +43,11 @@ def run_facts(name: str, panel: Panel, task: Task, periods: Periods) -> dict[str
 
 def panel_facts(name: str, panel: Panel) -> dict[str, str]:
     """All that `traffic inspect` says, but for the reader's guesses."""
-    skips = panel.segments[-1]
     facts = {
         "Data": label(name, panel),
         "Sensors": f"{len(panel.sensors)}: {abridge(panel.sensors)}",
-        "Period": span(panel, range(len(panel))) + (f", with {skips} long gaps" if skips else ""),
+        "Period": span(panel, range(len(panel))),
+        **_gaps(panel),
         "Interval": duration(panel.interval),
     }
     series = {name: panel.readings(name) for name in panel.variables} | dict(panel.covariates)
@@ -76,6 +77,19 @@ def time_space(panel: Panel, variable: str) -> Heatmaps:
         unit,
         "high_is_good" if variable == "speed" else "magnitude",
     )
+
+
+def _steps(count: int, panel: Panel) -> str:
+    return f"{counted(count, 'step')} ({duration(count * panel.interval)})"
+
+
+def _gaps(panel: Panel) -> dict[str, str]:
+    """Time that the panel has no rows for, and that its share of missing values leaves out."""
+    if not (count := panel.segments[-1]):
+        return {}
+    share = 1 - len(panel) / ((panel.times[-1] - panel.times[0]) // panel.interval + 1)
+    gaps = counted(count, "long gap")
+    return {"Skipped": f"{share:.1%} of the period, in {gaps}; not counted as missing"}
 
 
 def _spread(values: Array) -> str:

@@ -84,8 +84,8 @@ def _indices(table: pd.DataFrame, panel: Panel, layout: Layout, routes: list[str
             )
     caption = (
         "Planning-time index: the 95th percentile over the free-flow time (the 15th percentile). "
-        "Buffer index: its excess over the mean. The last column is what one plans for who goes by "
-        "the forecast's upper bound."
+        "Buffer index: its excess over the mean. The last column has the forecast's upper bound in "
+        "place of that percentile."
     )
     header = [
         "Route",

@@ -4,6 +4,7 @@ import pandas as pd
 
 from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
+from trafficcli.evaluation.regimes import REGIMES, UNKNOWN
 from trafficcli.exhibits import Axes, Chart, Series, Table, with_unit
 from trafficcli.reporting.bands import band_series
 
@@ -21,6 +22,7 @@ def outlook_table(forecast: pd.DataFrame, layout: Layout) -> Table:
             f"{row.time:{style}}",
             str(row.step),
             *(f"{x:.1f}" for x in (row.median, row.lower, row.upper)),
+            _last_reading(row.last_value, row.regime) if row.step == 1 else "",
         ]
         for sensor in sensors
         for row in forecast[forecast["sensor"] == sensor].itertuples()
@@ -31,9 +33,8 @@ def outlook_table(forecast: pd.DataFrame, layout: Layout) -> Table:
             f" The {len(sensors)} of {len(layout.sensors)} sensors that change most; save= has all."
         )
     title = f"Forecast of {with_unit(task.target, layout.unit)}"
-    return Table(
-        "outlook", title, caption, ["sensor", "time", "step", "median", "lower", "upper"], rows
-    )
+    header = ["sensor", "time", "step", "median", "lower", "upper", "last reading"]
+    return Table("outlook", title, caption, header, rows)
 
 
 def outlook_chart(forecast: pd.DataFrame, recent: Panel, layout: Layout) -> Chart:
@@ -52,7 +53,16 @@ def outlook_chart(forecast: pd.DataFrame, recent: Panel, layout: Layout) -> Char
         axes.append(
             Axes("local time", with_unit(task.target, layout.unit), series, f"Sensor {sensor}")
         )
-    return Chart("outlook", "Forecast", "", axes, stacked=True)
+    title = "Forecast"
+    if len(axes) < len(layout.sensors):
+        title += f" at the {len(axes)} of {len(layout.sensors)} sensors that change most"
+    return Chart("outlook", title, "", axes, stacked=True)
+
+
+def _last_reading(value: float, regime: str) -> str:
+    if pd.isna(value):
+        return "none"
+    return f"{value:.1f}" + ("" if regime == REGIMES[UNKNOWN] else f", {regime}")
 
 
 def _liveliest(forecast: pd.DataFrame, count: int) -> list[str]:

@@ -116,7 +116,8 @@ def _calibration(scores: Scores, diagnostics: Diagnostics) -> Chart:
         "raw": np.array(scores["raw"]["calibration_curve"]),
         **{SOURCES[name]: below[:-1] / below[-1] for name, below in diagnostics.below.items()},
     }
-    return calibration_chart("Calibration by source of uncertainty", curves)
+    by_source = " by source of uncertainty" if diagnostics.below else ""
+    return calibration_chart(f"Calibration{by_source}", curves)
 
 
 def _mahalanobis(diagnostics: Diagnostics) -> Chart:

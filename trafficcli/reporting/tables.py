@@ -22,6 +22,7 @@ LABELS = {
 }
 DETECTOR_SCORES = tuple(LABELS)[:-1]
 LABELS |= {
+    "jam_coverage": "In jams",
     "ece_squared": "ECE (squared)",
     "miss_rate": "Miss rate",
     "min_fde": "minFDE",
@@ -70,15 +71,23 @@ def score_table(
 
 def headline(model: str, scores: Scores, unit: str, level: float) -> Table:
     """The model beside the last value: at the first step, the last, and over all."""
-    steps = list(scores["per_step"])
+    steps, jams = list(scores["per_step"]), scores["per_regime"].get("congested")
+
+    def with_jams(own: Scores, in_jams: Scores | None) -> Scores:
+        return {**own, "jam_coverage": in_jams["picp"]} if in_jams else own
+
     rows = {}
     for step in dict.fromkeys([steps[0], steps[-1]]):
-        rows[f"step {step}: {model}"] = scores["per_step"][step]
+        rows[f"step {step}: {model}"] = with_jams(
+            scores["per_step"][step], jams and jams["per_step"][step]
+        )
         rows[f"step {step}: last value"] = scores["last_value"]["per_step"][step]
     if len(steps) > 1:
-        rows |= {f"all steps: {model}": scores, "all steps: last value": scores["last_value"]}
+        rows[f"all steps: {model}"] = with_jams(scores, jams)
+        rows["all steps: last value"] = scores["last_value"]
     caption = f"In {unit or 'the units of the data'}; coverage should be near {100 * level:g}%."
-    return score_table("headline", "Test scores", caption, rows, BRIEF)
+    shown = ("mae", "rmse", "picp", "jam_coverage", "mpiw", "interval_score")
+    return score_table("headline", "Test scores", caption, rows, shown)
 
 
 def trajectory_headline(model: str, scores: Scores) -> Table:
@@ -87,7 +96,9 @@ def trajectory_headline(model: str, scores: Scores) -> Table:
     for group, within in scores["per_group"].items():
         rows[f"{group}: {model}"] = within
         rows[f"{group}: constant velocity"] = scores["constant_velocity"]["per_group"][group]
-    caption = "After 3 s, in metres; of the best of six guesses unless k=1."
+    caption = (
+        "After 3 s, in metres; of the best of six guesses unless k=1. Seen sites were trained on."
+    )
     shown = ("miss_rate", "min_fde", "min_ade", "min_fde_1", "region_coverage", "cases")
     return score_table("headline", "Test scores", caption, rows, shown)
 
@@ -105,10 +116,16 @@ def details(scores: Scores) -> list[Table]:
     peaks = "The peaks are 07:00-10:00 and 16:00-19:00 on working days."
     main = (*BRIEF, "crps", "points")
     congested = (
-        "By the last speed: congested is under 60% of free flow, and transitional under 85%."
+        "By the last speed: congested is under 60% of free flow, and transitional under 85%. "
+        "Without a speed, the regime is unknown."
+    )
+    meanings = (
+        "Means over steps. MAE judges the median, and RMSE the mean. The interval score is the "
+        "width plus a penalty for each miss. CRPS and NLL judge the whole distribution, and ECE "
+        "how far its quantiles are from holding. Width (captured) counts a miss as zero."
     )
     return [
-        score_table("scores", "All scores", "Means over steps.", overall, DETECTOR_SCORES),
+        score_table("scores", "All scores", meanings, overall, DETECTOR_SCORES),
         score_table("regimes", "By regime", congested, regimes, main),
         score_table("periods", "By period", peaks, periods, main),
         score_table("steps", "By step", "After calibration.", steps, main),

@@ -20,6 +20,7 @@ from trafficcli.files import atomic, write_json
 from trafficcli.models.base import Forecaster
 from trafficcli.models.ensemble import single
 from trafficcli.reporting import tables
+from trafficcli.reporting.cautions import cautions
 from trafficcli.reporting.data_summary import label, run_facts
 from trafficcli.runs.base import BaseRun
 from trafficcli.runs.folder import RunFolder, to_yaml
@@ -98,8 +99,10 @@ class Run(BaseRun[Predictor]):
             *run_plots(model, self.panel, test, folder.forecasts),
             *tables.details(test.scores),
         ]
-        title = f"{model.name} on {data}"
-        write_report(folder.path, title, self.facts, exhibits, to_yaml(self.spec.config), data)
+        title, facts = f"{model.name} on {data}", self.facts
+        if found := cautions(test.scores, model.task.level, folder.record):
+            facts["Caution"] = " ".join(found)
+        write_report(folder.path, title, facts, exhibits, to_yaml(self.spec.config), data)
 
 
 @contextmanager

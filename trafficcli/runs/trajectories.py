@@ -14,7 +14,7 @@ from trafficcli.arrays import batches
 from trafficcli.data.trajectories.cases import Cases, latest_cases
 from trafficcli.data.trajectories.datasets import TrackData, TrackFiles, TrackSet, fingerprint
 from trafficcli.data.trajectories.recording import STEP_SECONDS, Recording
-from trafficcli.errors import TrainingError, UserError, abridge
+from trafficcli.errors import TrainingError, UserError, abridge, counted
 from trafficcli.evaluation import trajectory_scores as scores
 from trafficcli.files import write_json
 from trafficcli.models.trajectory.base import PathForecast, TrajectoryModel
@@ -69,8 +69,8 @@ class TrajectoryRun(BaseRun[TrajectoryModel]):
     @property
     def facts(self) -> dict[str, str]:
         parts = {
-            name.title(): f"{len(cases):,} cases from {len(self.parts[name])} recordings at "
-            + abridge(np.unique(cases.site))
+            name.title(): f"{counted(len(cases), 'case')} from "
+            f"{counted(len(self.parts[name]), 'recording')} at " + abridge(np.unique(cases.site))
             for name, cases in self.cases.items()
         }
         return {"Data": self.data_label, "Task": "3 s of a vehicle's path, from 1 s", **parts}

@@ -61,7 +61,9 @@ def train(
         state.restore(checkpoint)
 
     done = len(state.history)
-    bar = tqdm(desc="Training", total=settings.epochs, initial=done, **_bar_style(options, "epoch"))
+    bar = tqdm(
+        desc=options.label, total=settings.epochs, initial=done, **_bar_style(options, "epoch")
+    )
     with bar:
         for epoch in range(done + 1, settings.epochs + 1):
             if _epochs_since_best(state.history) >= settings.patience:

@@ -39,6 +39,7 @@ class FitOptions:
     checkpoints: a folder for the state after each epoch; a fit continues from what it finds there.
     on_epoch: called with each epoch's number and metrics, once they are safely stored.
     run_all: does independent tasks, such as fitting an ensemble's members, perhaps side by side.
+    label: of the progress bar.
     """
 
     training: Training = field(default_factory=Training)
@@ -47,3 +48,4 @@ class FitOptions:
     progress: bool = False
     on_epoch: Callable[[int, Mapping[str, float]], None] = _ignore
     run_all: Callable[[Sequence[Callable[[], None]]], None] = _in_turn
+    label: str = "Training"

@@ -72,7 +72,9 @@ class BoostedTrees(Forecaster):
         profile = held_out_profile(data)
         shared, last = self._features(panel, origins[origin], sensor, profile)
 
-        for step in tqdm(task.steps, "Fitting trees", unit="step", disable=not options.progress):
+        for step in tqdm(
+            task.steps, f"{options.label}, trees", unit="step", disable=not options.progress
+        ):
             change = truth[origin, step - 1, sensor] - last
             features = self._for_step(shared, last, panel, origins[origin], sensor, step, profile)
             known = ~np.isnan(change)

@@ -1,0 +1,46 @@
+"""Reasons not to trust a run, in words, for those who will not read its tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from trafficcli.evaluation.tally import Scores
+
+# Smaller shortfalls than these are often chance.
+WORSE_BY, UNDER_COVERED_BY, UNDER_COVERED_IN_JAMS_BY = 0.02, 0.03, 0.05
+SHORT_VALIDATION = pd.Timedelta(days=3)
+
+
+def cautions(scores: Scores, level: float, record: Mapping[str, Any]) -> list[str]:
+    """scores: of the test period. record: the run's `run.json`."""
+    found = [*_against_last_value(scores), *_coverage(scores, level)]
+    # An evaluation keeps the calibration of its source, whatever its own periods.
+    if record["command"] != "evaluate" and "validation" in record["periods"]:
+        first, last = map(pd.Timestamp, record["periods"]["validation"])
+        if last - first < SHORT_VALIDATION:
+            found.append(
+                f"The validation period has only {(last - first) / pd.Timedelta('1h'):.0f} hours "
+                "to calibrate on. Give more data: a month has working days in each period."
+            )
+    return found
+
+
+def _against_last_value(scores: Scores) -> Iterator[str]:
+    rival = scores["last_value"]["per_step"]
+    lost = [
+        step
+        for step, own in scores["per_step"].items()
+        if own["points"] and own["mae"] > (1 + WORSE_BY) * rival[step]["mae"]
+    ]
+    if lost:
+        steps = "every step" if len(lost) == len(rival) else f"step {', '.join(lost)}"
+        yield f"The last value has a lower MAE at {steps}. Try more data or another model."
+
+
+def _coverage(scores: Scores, level: float) -> Iterator[str]:
+    if scores["picp"] < level - UNDER_COVERED_BY:
+        yield f"The {100 * level:g}% intervals covered only {scores['picp']:.1%}."
+    jams = scores["per_regime"].get("congested")
+    if jams and jams["picp"] < level - UNDER_COVERED_IN_JAMS_BY:
+        yield f"In jams, intervals covered only {jams['picp']:.1%} of {jams['points']:,} points."
