@@ -13,11 +13,11 @@ from trafficcli.reporting.leaderboard import as_markdown
 # The steps that each table shows.
 CORRIDORS = {"amsterdam_corridor": (1, 5), "m6": (1, 4)}
 NETWORKS = {"i5": (3, 6, 12), "amsterdam": (1, 5, 10), "los_loop": (3, 12)}
-EVERYWHERE = "persistence historical_average gbdt mlp dgcn astgcn_ensemble gru_kf blend"
-ON_CORRIDORS = """
-    knn arima sarima ets kf akf dlm adaptive_dlm cgomfsm lstm gru tcn gru_direct
-    stgcn graph_wavenet astgcn_histogram
+EVERYWHERE = """
+    persistence historical_average kf dlm gbdt mlp tcn dgcn astgcn_ensemble stgcn graph_wavenet
+    gru_kf blend
 """
+ON_CORRIDORS = "knn arima sarima ets akf adaptive_dlm cgomfsm lstm gru gru_direct astgcn_histogram"
 # gbdt stands for the script that a practitioner would write, so it has the usual calibration.
 OVERRIDES = {"gbdt": ["calibration.by_regime=false", "calibration.window=0"]}
 HEADER = ["Model", "MAE", "RMSE", "Interval score", "Coverage, %", "In jams, %", "Fit, s"]
