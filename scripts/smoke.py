@@ -41,6 +41,7 @@ def commands() -> list[list[str]]:
         ["evaluate", "run=gru_kf"],
         ["inspect", "dataset=corridor", "dataset.days=10", "save=tidy.csv", "plot=tidy.png"],
         ["forecast", "run=gru_kf", "data=tidy.csv", "save=next.csv"],
+        ["forecast", "data=tidy.csv", "task.horizon=1h", "save=at_once.csv"],
         ["backtest", "model=kf", "folds=2", *QUICK],
         ["sweep", "model=kf", "model.eta=1000,4000", "model.omega=0.99,1", *QUICK],
         *(["compare", f"runs=[{','.join(names)}]"] for names in (of_detectors, of_tracks)),

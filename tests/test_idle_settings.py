@@ -22,6 +22,7 @@ EXCEPTIONS = {
     "most_neighbours": "it binds only on a larger road",
     "spot_speeds": "where speed is the target, the spot speeds are the target",
     "example_sensors": "it groups origins only where there are hundreds",
+    "pretrained": "it names a file, which the model's own tests try",
     "gru_kf_paper.matrices": "its sizes allow full ones only",
 }
 # Where the next plain value is not allowed, or is too near to matter on so little data.
@@ -60,6 +61,7 @@ MODELS = {
     "gru_kf": "hidden=4 readout=8",
     "gru_kf_paper": "width=1 sequence_length=8",
     "gru_transport": "hidden=4",
+    "anyroad": "",
     "lstm": "hidden=4",
     "dgcn": "",
     "astgcn_ensemble": "members=1 hidden=8 readout=4 patch=2",

@@ -84,6 +84,8 @@ trafficcli.data.datasets.los_loop.LosLoop:
   name: los_loop
 trafficcli.data.datasets.luxembourg.Luxembourg:
   name: luxembourg
+trafficcli.data.datasets.m6.England2014:
+  name: england_2014
 trafficcli.data.datasets.m6.M6:
   name: m6
 trafficcli.data.routes.Route:
@@ -164,6 +166,10 @@ trafficcli.evaluation.predictability.Predictability:
   correct_bias: false
   link_km: null
   lanes: null
+trafficcli.models.anyroad.model.AnyRoad:
+  name: anyroad
+  tune: true
+  pretrained: null
 trafficcli.models.base.Model:
   name: model
 trafficcli.models.baselines.gbdt.BoostedTrees:

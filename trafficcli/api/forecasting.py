@@ -1,6 +1,7 @@
-"""Opening a trained run, and forecasting the future with it."""
+"""Forecasting the future, with a trained run or with the shipped weights."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,12 @@ from trafficcli.api.request import Request, is_within
 from trafficcli.api.results import ForecastResult
 from trafficcli.data.datasets.base import DataSource
 from trafficcli.errors import UserError
+from trafficcli.reporting.outlook import outlook_chart, outlook_table
 from trafficcli.runs.folder import model_folder
+from trafficcli.runs.instant import forecast_at_once
 from trafficcli.runs.kinds import KINDS, kind_of
-from trafficcli.runs.spec import check_device
+from trafficcli.runs.kinds.base import Outlook
+from trafficcli.runs.spec import Spec, check_device
 from trafficcli.runs.trained import Readings
 
 
@@ -36,6 +40,26 @@ def forecast(run: Path, data: Readings | None, request: Request, device: str) ->
     if levels:
         options |= with_values({"task": {"quantiles": []}}, levels)["task"]
     return ForecastResult(kind.outlook(trained, source, options))
+
+
+def forecast_without_run(request: Request) -> ForecastResult:
+    """From the end of the data that the request names, with anyroad's shipped weights."""
+    allowed = ("dataset", "task", "calibration.enabled", "model.pretrained", "device")
+    request.allow_only(
+        allowed,
+        "with no run, the forecast is anyroad's, untuned. For another, use `traffic train` and "
+        "give its folder as run=.",
+    )
+    if "dataset" not in request.keys:
+        raise UserError("A forecast needs data=PATH, as in data=export.csv, or else dataset=NAME.")
+    chosen = replace(request, overrides=["model=anyroad", "model.tune=false", *request.overrides])
+    found = forecast_at_once(Spec.of(compose(chosen)))
+    table, layout = found.table, found.model.layout
+    picture = partial(outlook_chart, table, found.panel, layout)
+    remarks = found.facts, found.cautions, found.panel.notes
+    return ForecastResult(
+        Outlook(table, outlook_table(table, layout), picture, found.model, *remarks)
+    )
 
 
 def _changed_options(options: dict[str, Any], request: Request) -> dict[str, Any]:

@@ -108,23 +108,33 @@ def evaluate(
 
 def forecast(
     data: Data,
-    run: PathLike,
+    run: PathLike | None = None,
     *,
+    target: str | None = None,
+    horizon: int | str | None = None,
+    level: float | None = None,
     quantiles: Sequence[float] | None = None,
     device: str = "auto",
     overrides: Overrides | None = None,
     config_dir: PathLike | None = None,
 ) -> ForecastResult:
-    """Forecast the steps after the last reading in `data` with a trained run.
+    """Forecast the steps after the last reading in `data`.
 
+        trafficcli.forecast(frame, horizon="1h").table
         trafficcli.forecast(latest, run="outputs/mine").table
 
+    run: a trained run, which has fixed the target, horizon and level. Without one, anyroad's
+        shipped weights forecast, calibrated on the past of `data`.
     quantiles: further levels, such as [0.1, 0.9], for the columns q0.1 and q0.9.
     overrides: the reader's options, such as {"dataset.units.speed": "mph"}.
     """
+    task = {"target": target, "horizon": horizon, "level": level, "quantiles": quantiles}
+    more: dict[str, Any] = {"config_dir": config_dir, **task}
+    if run is None:
+        with requesting(data, None, overrides, device=device, **more) as request:
+            return forecasting.forecast_without_run(request)
     path, named = _run_path(run), names_a_dataset(data, config_dir)
     readings = pd.DataFrame(data) if isinstance(data, pd.DataFrame | pd.Series) else path_of(data)
-    more: dict[str, Any] = {"config_dir": config_dir, "quantiles": quantiles}
     with requesting(data if named else None, None, overrides, **more) as request:
         return forecasting.forecast(path, None if named else readings, request, device)
 

@@ -244,7 +244,8 @@ class ForecastResult(TableResult):
 
     @property
     def summary(self) -> Summary:
-        return Summary([self._outlook.summary])
+        outlook = self._outlook
+        return Summary([outlook.summary], outlook.facts, outlook.cautions, outlook.guesses)
 
     def _picture(self) -> tuple[Exhibit, str]:
         model = self._outlook.model

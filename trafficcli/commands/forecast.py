@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from trafficcli.api.forecasting import forecast
+from trafficcli.api.forecasting import forecast, forecast_without_run
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_result
 from trafficcli.reporting.export import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
@@ -12,7 +12,6 @@ from trafficcli.runs.folder import OUTPUTS
 
 def run(words: Sequence[str]) -> None:
     arguments = Arguments.parse(words, ("run", "data", "save", "plot", "overwrite", "device"))
-    source = arguments.required_path("run", "outputs/my-run")
     save, plot = arguments.path("save"), arguments.path("plot")
     overwrite = arguments.flag("overwrite")
     if "plot" not in arguments.options:
@@ -22,8 +21,13 @@ def run(words: Sequence[str]) -> None:
     check_destination(save, TABLE_SUFFIXES, overwrite)
     check_destination(plot, PICTURE_SUFFIXES, overwrite)
 
-    device = arguments.options.get("device", "auto")
-    result = forecast(source, arguments.path("data"), arguments.request, device)
+    if source := arguments.path("run"):
+        device = arguments.options.get("device", "auto")
+        result = forecast(source, arguments.path("data"), arguments.request, device)
+    else:
+        # Here the data and the device are part of a config, as in training.
+        own_keys = ("run", "save", "plot", "overwrite")
+        result = forecast_without_run(Arguments.parse(words, own_keys).request)
     print_result(result)
     if save:
         result.save(save, overwrite)

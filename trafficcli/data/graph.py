@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from trafficcli.arrays import Array, observed_mean, ratio
+from trafficcli.arrays import Array, batches, observed_mean, ratio
 from trafficcli.data.links import shortest_links
 
 NEIGHBOURS = 3
+SENSORS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +52,12 @@ class Graph:
     @classmethod
     def correlated(cls, values: Array) -> Self:
         """Join each sensor of `values` [time, sensor] with the few that move most like it."""
-        strength = correlations(values)
-        np.fill_diagonal(strength, -1)
-        best = np.argsort(-strength, axis=1, kind="stable")[:, :NEIGHBOURS]
+        best = best_correlated(values, NEIGHBOURS)
         source, target = _both_ways(np.arange(len(best)).repeat(best.shape[1]), best.ravel())
-        kept = strength[source, target] > 0
-        return cls(
-            source[kept], target[kept], strength[source, target][kept], "training correlations"
-        )
+        unit = _unit_columns(values).T.copy()
+        strength = np.array([unit[a] @ unit[b] for a, b in zip(source, target, strict=True)])
+        kept = strength > 0
+        return cls(source[kept], target[kept], strength[kept], "training correlations")
 
     @property
     def is_directed(self) -> bool:
@@ -111,16 +110,26 @@ def closeness(distances: Array) -> Array:
 
 def correlations(values: Array, rows: Array | slice = slice(None)) -> Array:
     """[row, sensor] from [time, sensor]; a missing value counts as the sensor's mean."""
-    centred = np.nan_to_num(values - observed_mean(values, axis=0))
-    unit = ratio(centred, np.linalg.norm(centred, axis=0), empty=0.0)
+    unit = _unit_columns(values)
     return unit[:, rows].T @ unit
 
 
 def best_correlated(values: Array, count: int, rows: Array | slice = slice(None)) -> Array:
     """For the sensors `rows` of `values` [time, sensor], the others most alike: [row, ≤ count]."""
-    strength, sensors = correlations(values, rows), np.arange(values.shape[1])
-    strength[sensors[rows, None] == sensors] = -np.inf
-    return np.argsort(-strength, kind="stable")[:, : min(count, len(sensors) - 1)]
+    unit, sensors = _unit_columns(values), np.arange(values.shape[1])
+    best = np.empty((len(sensors[rows]), min(count, len(sensors) - 1)), np.int64)
+    for block in batches(len(best), SENSORS_AT_ONCE):
+        own = sensors[rows][block]
+        strength = unit[:, own].T @ unit
+        strength[own[:, None] == sensors] = -np.inf
+        best[block] = np.argsort(-strength, kind="stable")[:, : best.shape[1]]
+    return best
+
+
+def _unit_columns(values: Array) -> Array:
+    centred = np.nan_to_num(values - observed_mean(values, axis=0), copy=False)
+    centred *= ratio(1, np.linalg.norm(centred, axis=0), empty=0.0)
+    return centred
 
 
 def _both_ways(source: Array, target: Array) -> tuple[Array, Array]:

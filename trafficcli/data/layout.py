@@ -86,6 +86,21 @@ class Layout(Settings):
         source, target, weight = self.edges
         return Graph(np.array(source, np.int64), np.array(target, np.int64), np.array(weight))
 
+    def widened(self, panel: Panel) -> Self:
+        """With the panel's other sensors after its own, those without any reading left out."""
+        if self._is_lone_match(panel) or self.task.target not in panel.variables:
+            return self
+        columns = find_ids(self.sensors, panel.sensors)
+        is_new = ~np.isnan(panel.readings(self.task.target)).all(axis=0)
+        is_new[[column for column in columns if column >= 0]] = False
+        # Data that shares no sensor with the model is of another road, or wrongly read.
+        if max(columns) < 0 or not is_new.any():
+            return self
+        new = tuple(np.array(panel.sensors)[is_new].tolist())
+        log.info("Sensor %s was not in training, and is forecast from its own past.", abridge(new))
+        positions = self.positions and (*self.positions, *[None] * len(new))
+        return self.model_copy(update={"sensors": self.sensors + new, "positions": positions})
+
     def align(self, panel: Panel, needed: Sequence[str]) -> Panel:
         """The panel in this layout's sensors, variables, units and interval.
 
@@ -179,9 +194,13 @@ class Layout(Settings):
         log.info("Converted %s from %s to the model's %s.", name, given, wanted)
         return factor
 
+    def _is_lone_match(self, panel: Panel) -> bool:
+        both = self.sensors + panel.sensors
+        return len(both) == 2 and UNNAMED in both
+
     def _columns(self, panel: Panel) -> np.ndarray:
         """Where each of the model's sensors is in the panel, or −1."""
-        if len(self.sensors) == len(panel.sensors) == 1 and UNNAMED in self.sensors + panel.sensors:
+        if self._is_lone_match(panel):
             return np.zeros(1, dtype=int)
         columns = np.array(find_ids(self.sensors, panel.sensors))
         if (columns < 0).all():
@@ -192,5 +211,9 @@ class Layout(Settings):
         if (columns < 0).any():
             log.warning("The data lacks sensor %s.", abridge(np.array(self.sensors)[columns < 0]))
         if extra := sorted(set(panel.sensors) - {panel.sensors[k] for k in columns if k >= 0}):
-            log.info("The model does not know sensor %s; ignored.", abridge(extra))
+            log.info(
+                "The model does not know sensor %s; ignored. A run of model=anyroad forecasts "
+                "new sensors too.",
+                abridge(extra),
+            )
         return columns

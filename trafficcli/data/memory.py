@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array, fill, ratio
-from trafficcli.data.holidays import YEAR
+from trafficcli.data.holidays import YEAR, Holidays
 from trafficcli.data.panel import Panel
 from trafficcli.data.profile import DAY, Profile, weekday
 from trafficcli.data.task import Task
@@ -49,7 +49,7 @@ class Memory:
     def of(cls, panel: Panel, task: Task, profile: Profile) -> Self:
         rows = _Rows(panel, task.horizon)
         readings, times = rows.spread(panel.readings(task.target)), rows.times
-        flags = _day_flags(panel, times)
+        flags = day_flags(panel.holidays, times)
         ordinary = np.where(flags[:, :1], np.nan, readings)
 
         usual = profile.at(times).astype(np.float32)
@@ -192,8 +192,9 @@ class _Rows:
         return known
 
 
-def _day_flags(panel: Panel, times: Array) -> Array:
-    holiday, eve, after = (panel.holidays.on(times + days * DAY) for days in (0, 1, -1))
+def day_flags(holidays: Holidays, times: Array) -> Array:
+    """[time, flag]: a holiday, the day before one, the day after, and a bridge day."""
+    holiday, eve, after = (holidays.on(times + days * DAY) for days in (0, 1, -1))
     bridge = (eve & (weekday(times) == 0)) | (after & (weekday(times) == FRIDAY))
     return np.column_stack([holiday, *(flag & ~holiday for flag in (eve, after, bridge))])
 

@@ -121,6 +121,24 @@ class Panel:
             return np.broadcast_to(self.covariates[name][:, None], self.values.shape[:2])
         return self.readings(name)
 
+    def ahead(self, origins: Array, steps: Array, sensors: Array) -> Array:
+        """The inputs that are known ahead, [point, step, input]; NaN where they are not given.
+
+        origins, sensors: [point]. steps: [step], or [point, step].
+        """
+        rows, sensors = origins[:, None] + steps, sensors[:, None]
+        within = self.connected(origins, steps)
+        in_last_segment = (self.segments[origins] == self.segments[-1])[:, None]
+        inputs = []
+        for name in self.known_ahead:
+            own = np.where(within, self.series(name)[rows.clip(max=len(self) - 1), sensors], np.nan)
+            if self.upcoming:
+                later = (rows - len(self)).clip(0, len(self.upcoming) - 1)
+                given = in_last_segment & (later == rows - len(self))
+                own = np.where(given, self.upcoming.series(name)[later, sensors], own)
+            inputs.append(own)
+        return np.stack(inputs, axis=-1)
+
     def resolve_target(self, target: str, first_choice: str = "speed") -> str:
         """`auto` is `first_choice`, speed, journey time or another: the first with any readings."""
         if target != "auto":
@@ -198,6 +216,7 @@ class Panel:
             truth=None if self.truth is None else self.truth[:, kept],
             graph=None if self.graph is None else self.graph.among(kept),
             positions=None if self.positions is None else self.positions[kept],
+            upcoming=None if self.upcoming is None else self.upcoming.select(sensors),
         )
 
     def edge_lengths(self) -> Array:
@@ -229,7 +248,8 @@ class Panel:
         for array in (self.values, self.truth, *self.covariates.values()):
             if array is not None:
                 # NaN has many bit patterns, and the last bits of a double vary among machines.
-                digest.update(np.nan_to_num(array.astype(np.float32), nan=-np.inf).tobytes())
+                for rows in np.array_split(array, 1 + array.size // 10_000_000):
+                    digest.update(np.nan_to_num(rows.astype(np.float32), nan=-np.inf).tobytes())
         return digest.hexdigest()
 
     def _column(self, variable: str) -> int:

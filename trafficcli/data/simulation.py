@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from trafficcli.arrays import Array, ratio
+from trafficcli.arrays import Array, batches, ratio
 from trafficcli.data.cell_transmission import CAPACITY, CELL_KM, TICK_SECONDS, propagate
 from trafficcli.data.graph import Graph
 from trafficcli.data.journeys import finished_journey_times, starting_journey_times
@@ -18,6 +18,8 @@ ROWS_PER_DAY = 288
 CELLS_PER_DETECTOR = 4
 # The road repeats a 10 km block: an on-ramp that merges into a bottleneck, then an off-ramp.
 BLOCK_CELLS, MERGE_CELL, EXIT_CELL = 20, 16, 19
+# In detectors × rows, at some 300 bytes each.
+MOST_AT_ONCE, DETECTORS_PER_STRETCH = 20_000_000, 200
 RAMP_SHARE = 0.2
 FREE_SPEED = 112.0
 INCIDENTS_PER_KM_DAY = 0.04
@@ -25,19 +27,23 @@ UNITS = {"speed": "km/h", "flow": "veh/h/lane", "journey_time": "s", "rain": "mm
 
 
 def simulate_corridor(detectors: int, days: int, seed: int) -> Panel:
-    """A road with a detector every 2 km, and a last sensor, `route`, for its whole length."""
+    """A road with a detector every 2 km, and a last sensor, `route`, for its whole length.
+
+    One too large to simulate at once is made of separate stretches; `route` is then the first's.
+    """
     rng = np.random.default_rng(seed)
     times = pd.date_range("2024-01-01", periods=days * ROWS_PER_DAY, freq=INTERVAL)
     rain = _rain(rng, len(times))
-    flow, speed = _traffic(rng, times.to_numpy(), rain, detectors * CELLS_PER_DETECTOR)
-    measurable = _at_sensors(flow, speed, finished_journey_times)
-    truth = measurable.copy()
-    truth[:, :, 2] = _at_sensors(flow, speed, starting_journey_times)[:, :, 2]
+    values, truth = (np.empty((len(times), detectors + 1, 3)) for _ in range(2))
+    at_once = detectors if detectors * len(times) <= MOST_AT_ONCE else DETECTORS_PER_STRETCH
+    for stretch in reversed(batches(detectors, at_once)):
+        sensors = [*range(detectors)[stretch], detectors]
+        values[:, sensors], truth[:, sensors] = _stretch(rng, times, rain, len(sensors) - 1)
     return Panel(
         times=times,
         sensors=(*(f"d{number + 1}" for number in range(detectors)), "route"),
         variables=("speed", "flow", "journey_time"),
-        values=_measure(rng, measurable),
+        values=values,
         interval=INTERVAL,
         units=UNITS,
         truth=truth,
@@ -46,6 +52,17 @@ def simulate_corridor(detectors: int, days: int, seed: int) -> Panel:
         positions=np.append((np.arange(detectors) + 0.5) * CELLS_PER_DETECTOR * CELL_KM, np.nan),
         simulated=True,
     )
+
+
+def _stretch(
+    rng: Generator, times: pd.DatetimeIndex, rain: Array, detectors: int
+) -> tuple[Array, Array]:
+    """The readings and the truth, each [time, sensor, variable]."""
+    flow, speed = _traffic(rng, times.to_numpy(), rain, detectors * CELLS_PER_DETECTOR)
+    measurable = _at_sensors(flow, speed, finished_journey_times)
+    truth = measurable.copy()
+    truth[:, :, 2] = _at_sensors(flow, speed, starting_journey_times)[:, :, 2]
+    return _measure(rng, measurable), truth
 
 
 def _traffic(rng: Generator, times: Array, rain: Array, cells: int) -> tuple[Array, Array]:

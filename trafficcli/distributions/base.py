@@ -30,12 +30,19 @@ class Distribution(ABC):
     def crps(self, value: Array) -> Array:
         """The continuous ranked probability score, ∫ (F(x) − 1{x ≥ value})² dx."""
 
+    def judged_at(self, value: Array) -> tuple[Array, Array, Array]:
+        """`crps`, `log_density` and `cdf`, which a family may find at less cost together."""
+        return self.crps(value), self.log_density(value), self.cdf(value)
+
     def moments(self) -> tuple[Array, Array]:
         """The mean and variance; by default from Gauss–Hermite quadrature of the quantiles."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-        values = np.stack([self.quantile(float(p)) for p in ndtr(nodes)], axis=-1)
-        mean = values @ weights / weights.sum()
-        return mean, np.square(values - mean[..., None]) @ weights / weights.sum()
+        # Sums about the median, one node at a time, so that a large forecast needs little room.
+        median, first, second = self.quantile(0.5), 0.0, 0.0
+        for probability, weight in zip(ndtr(nodes), weights / weights.sum(), strict=True):
+            offset = self.quantile(float(probability)) - median
+            first, second = first + weight * offset, second + weight * offset**2
+        return median + first, np.maximum(second - np.square(first), 0)
 
     def extent(self) -> tuple[Array, Array]:
         """A range that holds all but a negligible part of the distribution."""

@@ -75,9 +75,16 @@ class Quantiles(Distribution):
         return self._locate(value - self.location)[2]
 
     def crps(self, value: Array) -> Array:
+        return self.judged_at(value)[0]
+
+    def judged_at(self, value: Array) -> tuple[Array, Array, Array]:
+        y = value - self.location
+        piece, cdf, log_density = self._locate(y)
+        return self._crps(y, piece, cdf), log_density, cdf
+
+    def _crps(self, y: Array, piece: Array, cdf: Array) -> Array:
         """y (2 F − 1) + 2 ∫_F^1 Q(p) dp − 2 ∫_0^1 p Q(p) dp, with F = F(y); exact on each piece."""
-        p, q, y = self.levels, self.offsets, value - self.location
-        piece, cdf, _ = self._locate(y)
+        p, q = self.levels, self.offsets
         (low, high), gaps, rest = self._tails, np.diff(p), 1 - p[-1]
 
         # Row k integrates Q from level k to the last level.

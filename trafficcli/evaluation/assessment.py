@@ -11,7 +11,7 @@ from trafficcli.data.memory import seasonal_naive
 from trafficcli.data.panel import Panel
 from trafficcli.data.regimes import REGIMES, period_of
 from trafficcli.data.task import FAR_AHEAD, Task
-from trafficcli.distributions import Bounds, Forecast, Gaussian
+from trafficcli.distributions import Bounds, Covariance, Forecast, Gaussian
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
 from trafficcli.evaluation import scores
@@ -22,6 +22,8 @@ from trafficcli.evaluation.tally import CURVE_LEVELS, Scores, Tally
 NEAR_ZERO = 0.05
 # Bouyahia et al., section 5.2.
 MISSED_PERCENT, EXACT_PERCENT = 10, 1
+# The correlations of a larger network are gathered for its first sensors.
+MOST_CORRELATED = 400
 
 
 @dataclass
@@ -55,7 +57,11 @@ class Diagnostics:
         jammed = np.mean(block.regime == REGIMES.index("congested"), axis=1) >= 0.1
         for regime, chosen in (("congested", jammed), ("free", ~jammed)):
             if chosen.any():
-                total = raw.covariance[chosen].total_correlation()
+                shown = slice(MOST_CORRELATED)
+                factor, diagonal = raw.covariance.factor, raw.covariance.diagonal
+                total = Covariance(
+                    factor[chosen, shown], diagonal[chosen, shown]
+                ).total_correlation()
                 self.correlations[regime] = self.correlations.get(regime, 0) + total
 
 
@@ -161,8 +167,5 @@ def _forecast_scores(
     }
     if isinstance(forecast.distribution, Bounds):
         return of_bounds
-    return of_bounds | {
-        "crps": forecast.distribution.crps(truth),
-        "nll": -forecast.distribution.log_density(truth),
-        "pit": forecast.distribution.cdf(truth),
-    }
+    crps, log_density, pit = forecast.distribution.judged_at(truth)
+    return of_bounds | {"crps": crps, "nll": -log_density, "pit": pit}

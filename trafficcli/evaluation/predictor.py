@@ -1,6 +1,6 @@
 """A fitted model with its calibration: all that it takes to issue forecasts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -26,6 +26,8 @@ from trafficcli.models.base import Forecaster, prefixed, under
 from trafficcli.training.settings import FitOptions
 
 POINTS_PER_BLOCK = 100_000
+# A model forecasts at most so many points at once, and calibration rests on as many.
+POINTS_HELD = 6_000_000
 # Speeds may exceed the highest one seen by this factor.
 HEADROOM = 1.1
 
@@ -66,15 +68,30 @@ class Predictor:
     ) -> Self:
         """Fit the model, then calibrate it on the validation period."""
         model.fit(data, options)
-        settings, panel, task = calibration or Calibration(), data.panel, data.task
-        regimes, limits = Regimes.fit(data), _limits(data)
+        settings = calibration or Calibration()
         if not settings.enabled:
-            return cls(model, None, regimes, limits)
-        origins = task.origins(panel, data.validation)
-        truth, held_out = (
-            task.scored(panel, origins, data.validation),
-            _predict(model, panel, origins),
-        )
+            return cls.uncalibrated(model, data)
+        origins = validation_origins(data, POINTS_HELD)
+        (held_out,) = _predict(model, data.panel, [origins])
+        return cls.calibrated(model, data, settings, origins, held_out)
+
+    @classmethod
+    def uncalibrated(cls, model: Forecaster, data: FitData) -> Self:
+        return cls(model, None, Regimes.fit(data), _limits(data))
+
+    @classmethod
+    def calibrated(
+        cls,
+        model: Forecaster,
+        data: FitData,
+        settings: Calibration,
+        origins: Array,
+        held_out: Forecast,
+    ) -> Self:
+        """held_out: the fitted model's forecast from `origins`, some or all of validation's."""
+        panel, task, regimes, limits = data.panel, data.task, Regimes.fit(data), _limits(data)
+        every = task.origins(panel, data.validation)
+        truth = task.scored(panel, origins, data.validation)
         regime = regimes.at(panel, task, origins) if settings.by_regime else None
         sizing = None
         if settings.by_level and task.target == "flow":
@@ -88,14 +105,31 @@ class Predictor:
             jammed = origins[np.nonzero(judged & (regime == CONGESTED))[0]]
             days = day_number(panel.times.to_numpy()[jammed])
             conformal = conformal.cautious_in_jams(days, settings.jam_days, task)
-        predictor = cls(model, conformal, regimes, limits, None, held_out, sizing)
+        whole = held_out if len(origins) == len(every) else None
+        predictor = cls(model, conformal, regimes, limits, None, whole, sizing)
         # A simulation's ground truth is never observed, so nothing may adapt to it.
         if not settings.window or (panel.simulated and panel.truth is not None):
             return predictor
         since, delay = panel.times.to_numpy()[data.validation.start], _delay(panel, task)
         counts = predictor._count_errors(panel, origins, held_out, delay)
+        counts = counts.repeat(round(len(every) / len(origins)), axis=0)
         adaptation = Adaptation.fit(counts, settings.window, since, delay, settings.prior)
         return replace(predictor, adaptation=adaptation)
+
+    def widened(self, panel: Panel) -> Self:
+        """For a panel with new sensors after the model's own, whose readings say what they are."""
+        known, rows = len(self.regimes.free_flow), range(len(panel))
+        if len(panel.sensors) == known:
+            return self
+        new = panel.select(panel.sensors[known:])
+        free_flow = Regimes.fit(FitData(new, self.task, rows, rows)).free_flow
+        limits = _limits(FitData(panel, self.task, rows, rows))
+        return replace(
+            self,
+            regimes=Regimes(np.append(self.regimes.free_flow, free_flow)),
+            limits=np.array([self.limits[0], np.fmax(self.limits[1], limits[1])]),
+            sizing=self.sizing and self.sizing.widened(new.readings(self.task.target)),
+        )
 
     def refitted(self, data: FitData, options: FitOptions) -> Self:
         """The model fitted anew to all of `data`, under this calibration.
@@ -118,36 +152,49 @@ class Predictor:
         self, panel: Panel, origins: Array, forecast: Forecast | None = None
     ) -> Iterator[Block]:
         """Forecast from `origins`, in blocks small enough to hold every quantile."""
-        forecast, task = forecast or _predict(self.model, panel, origins), self.task
-        stretches = self._stretches(panel, origins, forecast)
-        for batch in _block_slices(forecast):
-            raw, rows = forecast[batch], origins[batch]
-            regime, calibrated = self.regimes.at(panel, task, rows), raw
-            if self.conformal:
-                sized = self._sized(raw, panel, rows)
-                calibrated = self.conformal.apply(raw, regime, stretches[batch], task, sized)
-            yield Block(rows, raw, calibrated, task.last_values(panel, rows), regime)
+        groups = [origins] if forecast else _groups(panel, self.task, origins)
+        forecasts = [forecast] if forecast else _predict(self.model, panel, groups)
+        stretches = self._stretcher(panel, origins)
+        for group, whole in zip(groups, forecasts, strict=True):
+            stretch = stretches(group, whole)
+            for batch in _block_slices(whole):
+                yield self._block(panel, group[batch], whole[batch], stretch[batch])
+
+    def _block(self, panel: Panel, origins: Array, raw: Forecast, stretch: Array) -> Block:
+        regime, calibrated = self.regimes.at(panel, self.task, origins), raw
+        if self.conformal:
+            sized = self._sized(raw, panel, origins)
+            calibrated = self.conformal.apply(raw, regime, stretch, self.task, sized)
+        return Block(origins, raw, calibrated, self.task.last_values(panel, origins), regime)
 
     def _sized(self, forecast: Forecast, panel: Panel, origins: Array) -> Forecast:
         if self.sizing is None:
             return forecast
         return self.sizing.apply(forecast, _on_holiday(panel, origins, self.task), self.task)
 
-    def _stretches(self, panel: Panel, origins: Array, forecast: Forecast) -> Array:
-        """[origin, step, regime]. Earlier forecasts that are not at hand are made anew."""
-        if self.adaptation is None:
-            return np.ones((len(origins), self.task.horizon, len(REGIMES)))
-        recent = self.adaptation.recent_origins(panel, self.task, origins)
-        counts = np.empty((len(recent), *self.adaptation.prior.shape))
-        at_hand, delay = np.isin(recent, origins), int(self.adaptation.delay)
-        counts[at_hand] = self._count_errors(panel, origins, forecast, delay)[
-            np.isin(origins, recent)
-        ]
-        if len(rest := recent[~at_hand]):
-            counts[~at_hand] = self._count_errors(
-                panel, rest, _predict(self.model, panel, rest), delay
-            )
-        return self.adaptation.stretches(recent, counts, origins, self.task)
+    def _stretcher(self, panel: Panel, origins: Array) -> Callable[[Array, Forecast], Array]:
+        """What gives [origin, step, regime] for each group of `origins` and its forecast, in turn.
+
+        Earlier forecasts that are not among those are made anew.
+        """
+        adaptation, task = self.adaptation, self.task
+        if adaptation is None:
+            return lambda group, _: np.ones((len(group), task.horizon, len(REGIMES)))
+        recent = adaptation.recent_origins(panel, task, origins)
+        counts = np.zeros((len(recent), *adaptation.prior.shape))
+
+        def count(group: Array, forecast: Forecast) -> None:
+            found = self._count_errors(panel, group, forecast, int(adaptation.delay))
+            counts[np.isin(recent, group)] = found[np.isin(group, recent)]
+
+        def stretches(group: Array, forecast: Forecast) -> Array:
+            count(group, forecast)
+            return adaptation.stretches(recent, counts, group, task)
+
+        if earlier := _groups(panel, task, np.setdiff1d(recent, origins)):
+            for group, forecast in zip(earlier, _predict(self.model, panel, earlier), strict=True):
+                count(group, forecast)
+        return stretches
 
     def _count_errors(self, panel: Panel, origins: Array, forecast: Forecast, delay: int) -> Array:
         assert self.conformal is not None
@@ -233,6 +280,13 @@ class Predictor:
             return cls(model, conformal, regimes, arrays["limits"], adaptation, sizing=sizing)
 
 
+def validation_origins(data: FitData, most_points: int) -> Array:
+    """All of them; or a random selection, where they would give more than `most_points`."""
+    every = data.task.origins(data.panel, data.validation)
+    count = _origins_within(most_points, data.panel, data.task)
+    return np.sort(np.random.default_rng(0).permutation(every)[:count])
+
+
 def _on_holiday(panel: Panel, origins: Array, task: Task) -> Array:
     return panel.holidays.on(panel.clock(origins, task.steps))
 
@@ -255,12 +309,22 @@ def _limits(data: FitData) -> Array:
     return np.array([-np.inf if (seen < 0).any() else 0, ceiling])
 
 
-def _predict(model: Forecaster, panel: Panel, origins: Array) -> Forecast:
-    forecast = model.predict(panel, origins)
-    if not np.isfinite(forecast.mean).all():
-        first = origins[np.argwhere(~np.isfinite(forecast.mean))[0, 0]]
-        raise TrainingError(
-            f"{model.name} diverged: its forecast from {panel.times[first]} is not finite. "
-            "Check the data there for absurd values, or use the model's default settings."
-        )
-    return forecast
+def _origins_within(points: int, panel: Panel, task: Task) -> int:
+    return max(points // (task.horizon * len(panel.sensors)), 1)
+
+
+def _groups(panel: Panel, task: Task, origins: Array) -> list[Array]:
+    """The origins, in stretches of time whose forecasts fit in memory."""
+    stretch = (origins - origins[:1]) // _origins_within(POINTS_HELD, panel, task)
+    return [origins[stretch == number] for number in np.unique(stretch)]
+
+
+def _predict(model: Forecaster, panel: Panel, groups: Sequence[Array]) -> Iterator[Forecast]:
+    for origins, forecast in zip(groups, model.predictions(panel, groups), strict=True):
+        if not np.isfinite(forecast.mean).all():
+            first = origins[np.argwhere(~np.isfinite(forecast.mean))[0, 0]]
+            raise TrainingError(
+                f"{model.name} diverged: its forecast from {panel.times[first]} is not finite. "
+                "Check the data there for absurd values, or use the model's default settings."
+            )
+        yield forecast

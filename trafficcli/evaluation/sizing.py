@@ -69,6 +69,17 @@ class Sizing:
         bounds = Bounds(task.tails[0], median - factor * below, median, median + factor * above)
         return replace(forecast, distribution=bounds)
 
+    def widened(self, readings: Array) -> Self:
+        """With further sensors, of `readings` [time, sensor], that have no factors of their own."""
+        size = typical_size(readings)
+        room = ((0, 0), (0, len(size) * (len(LEVELS) + 1)))
+        return replace(
+            self,
+            size=np.append(self.size, size),
+            least_side=np.append(self.least_side, size * np.median(self.least_side / self.size)),
+            factors=np.pad(self.factors, room, constant_values=1),
+        )
+
     def rounded(self, values: Array) -> Array:
         """To the nearest count that can occur."""
         return np.round(values / self.resolution) * self.resolution if self.resolution else values

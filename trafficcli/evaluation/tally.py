@@ -40,16 +40,17 @@ class Tally:
 
         `pit`, the forecast's cdf at the truth, is kept as a histogram.
         """
-        flat, size = np.ravel_multi_index(cell, self.shape), int(np.prod(self.shape))
+        flat = np.ravel_multi_index(cell, self.shape)
         for name, values in points.items():
+            if name not in self.sums:
+                self.sums[name] = np.zeros((*self.shape, PIT_BINS if name == "pit" else 2))
+            sums = self.sums[name].reshape(-1)
             if name == "pit":
-                bins = np.searchsorted(CURVE_LEVELS, values)
-                sums = np.bincount(flat * PIT_BINS + bins, minlength=size * PIT_BINS)
+                np.add.at(sums, flat * PIT_BINS + np.searchsorted(CURVE_LEVELS, values), 1.0)
             else:
                 known = ~np.isnan(values)
-                parts = np.where(known, values, 0), known
-                sums = np.stack([np.bincount(flat, part, size) for part in parts], axis=-1)
-            self.sums[name] = self.sums.get(name, 0) + sums.reshape(*self.shape, -1)
+                np.add.at(sums, 2 * flat, np.where(known, values, 0).astype(float))
+                np.add.at(sums, 2 * flat + 1, known.astype(float))
 
     def scores(self) -> Scores:
         """Means over steps, with the same scores for each step, regime, period and sensor."""

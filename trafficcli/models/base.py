@@ -1,16 +1,18 @@
 """The interface that every model has, and how a model is stored."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import PrivateAttr
 from safetensors.numpy import load, save
 
 from trafficcli.arrays import Array
 from trafficcli.data.layout import Layout
+from trafficcli.data.memory import history_wanted
 from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
@@ -22,6 +24,7 @@ from trafficcli.settings import Settings, build, parse
 from trafficcli.training.settings import FitOptions
 
 Weights = Mapping[str, Array]
+EXPECTATION = "expectation"
 
 
 class Model(Settings, ABC):
@@ -123,6 +126,8 @@ class Forecaster(Model):
     layout_type = Layout
     # What `task.target=auto` means, where the data has it.
     preferred_target: ClassVar[str] = "speed"
+    # Whether `predict` takes a panel with further sensors after those of the layout.
+    takes_new_sensors: ClassVar[bool] = False
 
     @abstractmethod
     def learn(self, data: FitData, options: FitOptions) -> Weights: ...
@@ -130,6 +135,10 @@ class Forecaster(Model):
     @abstractmethod
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         """Forecast from each origin (rows, increasing), using no row after that origin."""
+
+    def predictions(self, panel: Panel, groups: Sequence[Array]) -> Iterator[Forecast]:
+        """`predict` for each group of origins in turn, so that not all are in memory at once."""
+        return (self.predict(panel, origins) for origins in groups)
 
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
         """What the report should show about this model in particular."""
@@ -139,6 +148,16 @@ class Forecaster(Model):
     def inputs(self) -> tuple[str, ...]:
         """The variables and covariates that `predict` reads, the main one first."""
         return (self.task.target,)
+
+    @property
+    def reads_ahead(self) -> bool:
+        """Whether it uses the inputs that are known for the steps ahead."""
+        return remembers(self.weights)
+
+    @property
+    def history_wanted(self) -> pd.Timedelta | None:
+        """How much a forecast reads, where that is more than the task's history."""
+        return history_wanted(self.task, self.layout.interval) if remembers(self.weights) else None
 
     def layout_of(self, data: FitData) -> Layout:
         return Layout.of(data.panel, data.task)
@@ -150,6 +169,11 @@ class Forecaster(Model):
     @property
     def task(self) -> Task:
         return self.layout.task
+
+
+def remembers(weights: Weights) -> bool:
+    """Whether the model, or any of its members, keeps usual values by date."""
+    return any(name.endswith(f"{EXPECTATION}.weights") for name in weights)
 
 
 def idle_if(condition: object, keys: str, reason: str) -> dict[str, str]:

@@ -1,10 +1,12 @@
 """A pool of unlike models, whose quantiles are averaged with weights by step."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from operator import iadd
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import yaml
 from pydantic import Field
 from scipy.optimize import minimize
@@ -24,6 +26,8 @@ from trafficcli.training.settings import FitOptions, Training
 WEIGHING_POINTS, WEIGHING_ORIGINS = 30_000, 100
 # Validation periods are short, so weights are drawn this far towards equal ones.
 SHRINKAGE = 0.25
+# The keys of an entry that are the blend's, and not its model's.
+ENTRY_KEYS = ("training", "used")
 
 
 def _default_pool() -> dict[str, dict[str, Any] | None]:
@@ -35,6 +39,7 @@ class Blend(Forecaster):
     """pool: model configs by name; null leaves one out.
 
     An entry's `members` share its weight, and its `training` changes the run's for that entry.
+    One with `used: false` is kept at hand, and not fitted.
     """
 
     name: str = "blend"
@@ -52,7 +57,7 @@ class Blend(Forecaster):
         origins = np.sort(np.random.default_rng(options.seed).permutation(origins)[:count])
         truth = self.task.outcomes(data.panel, origins, data.validation)
         quantiles = np.stack(
-            [self._outputs(own, data.panel, origins) for own in self._entries.values()]
+            [next(self._outputs(own, data.panel, [origins])) for own in self._entries.values()]
         )
         # Trees are fitted at these three levels only, and interpolate the others.
         scored = np.searchsorted(self._levels, [self.task.tails[0], 0.5, self.task.tails[1]])
@@ -66,15 +71,17 @@ class Blend(Forecaster):
         }
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:
+        return next(self.predictions(panel, [origins]))
+
+    def predictions(self, panel: Panel, groups: Sequence[Array]) -> Iterator[Forecast]:
         shares = self.weights["shares"].T[..., None, None].astype(np.float32)
-        entries = zip(shares, self._entries.values(), strict=True)
-        outputs = reduce(
-            iadd, (share * self._outputs(own, panel, origins) for share, own in entries)
-        )
-        median = outputs[..., len(self._levels) // 2]
-        return Forecast(
-            outputs[..., -1], Quantiles(self._levels, median, outputs[..., :-1] - median[..., None])
-        )
+        entries = [self._outputs(own, panel, groups) for own in self._entries.values()]
+        for _ in groups:
+            weighted = (share * next(own) for share, own in zip(shares, entries, strict=True))
+            outputs = reduce(iadd, weighted)
+            median = outputs[..., len(self._levels) // 2]
+            offsets = outputs[..., :-1] - median[..., None]
+            yield Forecast(outputs[..., -1], Quantiles(self._levels, median, offsets))
 
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
         shares = zip(self._entries, self.weights["shares"].T, strict=True)
@@ -89,11 +96,27 @@ class Blend(Forecaster):
         return any(model.uses_training for _, model in self._new_members())
 
     def idle_settings(self) -> dict[str, str]:
-        return {
+        of_members = {
             f"pool.{name}.{key}": reason
             for name, model in self._new_members()
             for key, reason in model.idle_settings().items()
         }
+        return of_members | {
+            f"pool.{name}.{key}": f"model.pool.{name}.used is false"
+            for name, config in self.pool.items()
+            if config and not config.get("used", True)
+            for key in config
+            if key != "used"
+        }
+
+    @property
+    def reads_ahead(self) -> bool:
+        return any(own[0].reads_ahead for own in self._entries.values())
+
+    @property
+    def history_wanted(self) -> pd.Timedelta | None:
+        wanted = (own[0].history_wanted for own in self._entries.values())
+        return max(filter(None, wanted), default=None)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -115,9 +138,11 @@ class Blend(Forecaster):
 
     def _new_members(self) -> list[tuple[str, Forecaster]]:
         built = {
-            name: build_model({key: value for key, value in config.items() if key != "training"})
+            name: build_model(
+                {key: value for key, value in config.items() if key not in ENTRY_KEYS}
+            )
             for name, config in self.pool.items()
-            if config
+            if config and config.get("used", True)
         }
         for name, model in built.items():
             if (
@@ -149,17 +174,18 @@ class Blend(Forecaster):
         }
         return own.model_copy(update=limits)
 
-    def _outputs(self, models: list[Forecaster], panel: Panel, origins: Array) -> Array:
+    def _outputs(
+        self, models: list[Forecaster], panel: Panel, groups: Sequence[Array]
+    ) -> Iterator[Array]:
         """The members' average quantiles, then their mean: [origin, step, sensor, level + 1]."""
-        total = np.zeros(
-            (len(origins), self.task.horizon, len(panel.sensors), len(self._levels) + 1), np.float32
-        )
-        for model in models:
-            forecast = model.predict(panel, origins)
-            total += np.stack(
-                [*map(forecast.distribution.quantile, self._levels), forecast.mean], -1
-            )
-        return total / len(models)
+
+        def stacked(forecast: Forecast) -> Array:
+            parts = [*map(forecast.distribution.quantile, self._levels), forecast.mean]
+            return np.stack(parts, axis=-1, dtype=np.float32)
+
+        members = [model.predictions(panel, groups) for model in models]
+        for _ in groups:
+            yield reduce(iadd, (stacked(next(own)) for own in members)) / len(models)
 
 
 def best_shares(quantiles: Array, truth: Array, levels: Array) -> Array:

@@ -46,9 +46,8 @@ def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
     """The usual values, and for each sensor the centre and scale of the target and `extras`."""
     panel, target = data.training_panel, data.task.target
     labels = panel.labels(target)
-    series = np.stack([labels, *(panel.series(name) for name in extras)], axis=-1)
-    centre = observed_mean(series, axis=0, empty=observed_mean(series, axis=(0, 1), empty=0.0))
-    variance = observed_mean((series - centre) ** 2, axis=0, empty=0.0)
+    moments = [_moments(own) for own in (labels, *map(panel.series, extras))]
+    centre, variance = np.stack(moments, axis=-1)
     highest = np.fmax(np.fmax.reduce(labels, axis=0), centre[:, 0])
     if target == "speed":
         highest[:] = highest.max()
@@ -67,6 +66,12 @@ def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
         "ceiling": np.maximum(highest * HEADROOM.get(target, 1.5), 1e-3),
         **fit_usual(data),
     }
+
+
+def _moments(series: Array) -> Array:
+    """The mean and the variance [2, sensor] of [time, sensor]."""
+    centre = observed_mean(series, axis=0, empty=observed_mean(series, empty=0.0))
+    return np.stack([centre, observed_mean((series - centre) ** 2, axis=0, empty=0.0)])
 
 
 def held_out_profile(data: FitData) -> Profile:
@@ -108,8 +113,9 @@ class Windows:
         weights: Weights,
         profile: Profile | None = None,
     ) -> Self:
-        series = np.stack([panel.series(name) for name in (task.target, *extras)], axis=-1)
-        scaled = ((series - weights["centre"]) / weights["scale"]).astype(np.float32)
+        scaled = np.empty((len(panel), len(panel.sensors), 1 + len(extras)), np.float32)
+        for k, name in enumerate((task.target, *extras)):
+            scaled[..., k] = (panel.series(name) - weights["centre"][:, k]) / weights["scale"][:, k]
         centre, scale = weights["centre"][:, 0], weights["scale"][:, 0]
         profile = profile or usual_values(panel, task, weights)
         usual = (profile.table - centre) / scale

@@ -5,9 +5,8 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.profile import Profile
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
-from trafficcli.models.base import Weights, prefixed, under
-
-EXPECTATION = "expectation"
+from trafficcli.models.base import EXPECTATION, Weights, prefixed, under
+from trafficcli.models.base import remembers as remembers
 
 
 def fit_usual(data: FitData) -> Weights:
@@ -19,8 +18,3 @@ def usual_values(panel: Panel, task: Task, weights: Weights) -> Profile:
     """For the panel's times and a horizon beyond, from the weights of `fit_usual`."""
     profile, stored = Profile(weights["profile"]), under(EXPECTATION, weights)
     return Expectation(**stored).over(panel, task, profile) if stored else profile
-
-
-def remembers(weights: Weights) -> bool:
-    """Whether the model, or any of its members, has the long memory."""
-    return any(name.endswith(f"{EXPECTATION}.weights") for name in weights)

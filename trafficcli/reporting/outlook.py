@@ -29,10 +29,8 @@ def outlook_table(forecast: pd.DataFrame, layout: Layout) -> Table:
         for row in forecast[forecast["sensor"] == sensor].to_dict("records")
     ]
     caption = f"With {100 * task.level:g}% intervals."
-    if len(sensors) < len(layout.sensors):
-        caption += (
-            f" The {len(sensors)} of {len(layout.sensors)} sensors that change most; save= has all."
-        )
+    if len(sensors) < (count := forecast["sensor"].nunique()):
+        caption += f" The {len(sensors)} of {count} sensors that change most; save= has all."
     title = f"Forecast of {with_unit(task.target, layout.unit)}"
     header = ["sensor", "time", "step", *values, "last reading"]
     return Table("outlook", title, caption, header, rows)
@@ -55,8 +53,8 @@ def outlook_chart(forecast: pd.DataFrame, recent: Panel, layout: Layout) -> Char
             Axes("local time", with_unit(task.target, layout.unit), series, f"Sensor {sensor}")
         )
     title = "Forecast"
-    if len(axes) < len(layout.sensors):
-        title += f" at the {len(axes)} of {len(layout.sensors)} sensors that change most"
+    if len(axes) < len(recent.sensors):
+        title += f" at the {len(axes)} of {len(recent.sensors)} sensors that change most"
     return Chart("outlook", title, "", axes, stacked=True)
 
 

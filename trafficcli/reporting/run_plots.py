@@ -13,7 +13,7 @@ from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
 from trafficcli.data.units import duration
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
-from trafficcli.evaluation.assessment import Assessment, Diagnostics
+from trafficcli.evaluation.assessment import MOST_CORRELATED, Assessment, Diagnostics
 from trafficcli.evaluation.tally import CURVE_LEVELS, Scores
 from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Series, with_unit
 from trafficcli.models.base import Forecaster, under
@@ -152,7 +152,10 @@ def _correlation(panel: Panel, diagnostics: Diagnostics) -> Heatmaps:
         if (total := diagnostics.correlations.get(regime)) is not None
     }
     caption = "Mean over forecasts at step 1. Congested: at least a tenth of the sensors are."
-    axes = panel.sensors, panel.sensors, "sensor", "sensor", "correlation (no unit)"
+    sensors = panel.sensors[:MOST_CORRELATED]
+    if len(sensors) < len(panel.sensors):
+        caption += f" The first {len(sensors)} of {len(panel.sensors):,} sensors."
+    axes = sensors, sensors, "sensor", "sensor", "correlation (no unit)"
     return Heatmaps("correlation", "Forecast correlation", caption, matrices, *axes, "signed")
 
 

@@ -1,6 +1,7 @@
 """Pictures of a network's forecasts, and of the uncertainty split (Li, chapters 2 and 4)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ from trafficcli.exhibits import (
 
 VARIANCES = {"aleatoric": ALEATORIC, "epistemic": EPISTEMIC}
 ENTROPIES = {"aleatoric": ALEATORIC_ENTROPY, "epistemic": EPISTEMIC_ENTROPY}
-RAREST = 10
+RAREST, MOST_ROWS = 10, 8_000_000
 
 
 def time_space_forecast(layout: Layout, panel: Panel, origins: Array, forecasts: Path) -> Heatmaps:
@@ -71,13 +72,21 @@ def uncertainty_plots(layout: Layout, forecasts: Path) -> Iterator[Exhibit]:
     if EPISTEMIC not in names:
         return
     split = [name for name in (*VARIANCES.values(), *ENTROPIES.values()) if name in names]
-    table = pd.read_parquet(forecasts, columns=["time", "step", "truth", "mean", *split])
-    yield _by_step(table, layout)
+    with pq.ParquetFile(forecasts) as file:
+        # A row group holds the forecasts from a few successive origins.
+        stride = -(-file.metadata.num_rows // MOST_ROWS)
+        groups = range(0, file.num_row_groups, stride)
+        table = file.read_row_groups(groups, ["time", "step", "truth", "mean", *split]).to_pandas()
     steps = np.unique(np.linspace(1, table["step"].max(), 3).astype(int))
-    yield _recall(table, steps, layout)
-    yield _by_value(table[table["step"] == steps[len(steps) // 2]], layout)
+    exhibits: list[Chart | Table] = [
+        _by_step(table, layout),
+        _recall(table, steps, layout),
+        _by_value(table[table["step"] == steps[len(steps) // 2]], layout),
+    ]
     if EPISTEMIC_ENTROPY in names:
-        yield _rarest(table, layout)
+        exhibits.append(_rarest(table, layout))
+    sampled = f" From one in {stride} of the forecasts." * (stride > 1)
+    yield from (replace(own, caption=own.caption + sampled) for own in exhibits)
 
 
 def recall_curve(label: str, uncertainty: Array, losses: Array) -> Series:

@@ -143,14 +143,13 @@ class Run(BaseRun[Predictor]):
 
 
 def _name_unused(model: Forecaster, panel: Panel) -> None:
-    has_memory = remembers(model.weights)
-    if panel.known_ahead and not has_memory:
+    if panel.known_ahead and not model.reads_ahead:
         log.warning(
             "%s does not use %s for the steps ahead. Choose a model that does, such as mlp.",
             model.name,
             abridge(panel.known_ahead),
         )
-    used = (*model.inputs, *(panel.known_ahead if has_memory else ()))
+    used = (*model.inputs, *(panel.known_ahead if model.reads_ahead else ()))
     columns = (*panel.variables, *panel.covariates, *panel.reading.unused)
     if unused := [name for name in columns if name not in used]:
         log.info("Not used by %s: %s.", model.name, abridge(unused))

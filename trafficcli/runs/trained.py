@@ -13,7 +13,6 @@ import pandas as pd
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.layout import Layout
-from trafficcli.data.memory import history_wanted
 from trafficcli.data.panel import Panel
 from trafficcli.data.readers.options import NoReadingsError
 from trafficcli.data.reading import Reading
@@ -25,7 +24,6 @@ from trafficcli.errors import UserError, abridge, counted
 from trafficcli.evaluation.predictor import Predictor
 from trafficcli.files import read_json, write_json
 from trafficcli.migrations import migrated
-from trafficcli.models.usual import remembers
 from trafficcli.runs.folder import model_folder
 from trafficcli.settings import parse
 
@@ -141,8 +139,9 @@ class TrainedModel:
 
     def conform(self, panel: Panel, reader: Dataset) -> Panel:
         """As `read`, for a panel that `reader` has loaded."""
-        layout, unit_given = self.predictor.model.layout, "speed" in panel.units
-        panel = bridge_gaps(layout.align(panel, self.predictor.model.inputs))
+        model, unit_given = self.predictor.model, "speed" in panel.units
+        layout = model.layout.widened(panel) if model.takes_new_sensors else model.layout
+        panel = bridge_gaps(layout.align(panel, model.inputs))
         if reader.holidays:
             if not layout.holidays:
                 raise UserError(
@@ -150,11 +149,7 @@ class TrainedModel:
                     "dataset.holidays to `traffic train`."
                 )
             panel = replace(panel, holidays=reader.calendar())
-        main = panel.readings(self.predictor.model.inputs[0])
-        reported = np.flatnonzero(~np.isnan(main).all(axis=1))
-        end = reported[-1] + 1 if len(reported) else len(panel)
-        upcoming = panel.rows(slice(end, None)) if layout.known_ahead else None
-        panel = replace(panel.rows(slice(end)), upcoming=upcoming)
+        panel = up_to_last_reading(panel, model.inputs[0])
         covered = reader.covers(panel)
         if covered[-1]:
             panel = panel.rows(covered)
@@ -168,7 +163,7 @@ class TrainedModel:
         self, panel: Panel, quantiles: Sequence[float] | None = None
     ) -> pd.DataFrame:
         """Forecast from the last row of a panel that `read` gave."""
-        task, origin = self.predictor.task, np.array([len(panel) - 1])
+        task, model = self.predictor.task, self.predictor.model
         if (steps := np.sum(panel.segments == panel.segments[-1])) < task.history:
             log.warning(
                 "The history is too short: the data ends with %d unbroken steps, and the model "
@@ -176,10 +171,19 @@ class TrainedModel:
                 steps,
                 task.history,
             )
-        if remembers(self.predictor.model.weights):
-            _check_memory(panel, self.predictor.model.layout)
-        (block,) = self.predictor.blocks(panel, origin)
-        main = self.predictor.model.inputs[0]
+        if wanted := model.history_wanted:
+            _check_history(panel, wanted)
+        if model.reads_ahead:
+            check_known_ahead(panel, model.layout)
+        return self.forecast_from_last_row(panel, quantiles)
+
+    def forecast_from_last_row(
+        self, panel: Panel, quantiles: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        """As `forecast_panel`, without asking whether the panel holds all that the model reads."""
+        predictor, origin = self.predictor.widened(panel), np.array([len(panel) - 1])
+        (block,) = predictor.blocks(panel, origin)
+        task, main = predictor.task, predictor.model.inputs[0]
         if (silent := np.isnan(task.last_values(panel, origin, main)[0])).any():
             log.warning(
                 "No recent %s from %s. Forecasts there rest on usual values and other sensors.",
@@ -188,11 +192,12 @@ class TrainedModel:
             )
         if quantiles is not None:
             quantiles = parse(Task, {"quantiles": quantiles}, "task").quantiles
-        return self.predictor.table(panel, block, quantiles=quantiles)
+        return predictor.table(panel, block, quantiles=quantiles)
 
     def _check_speeds(self, panel: Panel) -> None:
-        with_speeds = pd.DataFrame(panel.readings("speed")).quantile(0.85)
-        relative = (with_speeds / self.predictor.regimes.free_flow).median()
+        trained = self.predictor.regimes.free_flow
+        now = pd.DataFrame(panel.readings("speed")[:, : len(trained)]).quantile(0.85)
+        relative = (now / trained).median()
         if relative < PLAUSIBLE_SPEEDS[0] or relative > PLAUSIBLE_SPEEDS[1]:
             log.warning(
                 "The speeds have no unit and are %.2f times the training data's. Unless the road "
@@ -201,10 +206,16 @@ class TrainedModel:
             )
 
 
-def _check_memory(panel: Panel, layout: Layout) -> None:
-    """Warn where the long memory gets less than it reads: of the past, or of the steps ahead."""
-    task = layout.task
-    wanted, given = history_wanted(task, panel.interval), panel.times[-1] - panel.times[0]
+def up_to_last_reading(panel: Panel, variable: str) -> Panel:
+    """The rows after it become `upcoming`, for the inputs that are known ahead."""
+    reported = np.flatnonzero(~np.isnan(panel.readings(variable)).all(axis=1))
+    end = reported[-1] + 1 if len(reported) else len(panel)
+    upcoming = panel.rows(slice(end, None)) if panel.known_ahead else None
+    return replace(panel.rows(slice(end)), upcoming=upcoming)
+
+
+def _check_history(panel: Panel, wanted: pd.Timedelta) -> None:
+    given = panel.times[-1] - panel.times[0]
     if given + panel.interval < wanted:
         log.warning(
             "The model wants %d days of history, and the data has %.1f. It falls back on the "
@@ -212,6 +223,10 @@ def _check_memory(panel: Panel, layout: Layout) -> None:
             wanted.days,
             (given + panel.interval) / pd.Timedelta(days=1),
         )
+
+
+def check_known_ahead(panel: Panel, layout: Layout) -> None:
+    task = layout.task
     for name in panel.known_ahead:
         ahead = panel.upcoming.series(name)[: task.horizon] if panel.upcoming else np.zeros((0, 1))
         low, high = layout.known_ranges.get(name, (-np.inf, np.inf))

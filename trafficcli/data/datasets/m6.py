@@ -1,4 +1,4 @@
-"""The M6 northbound from junction 17 to 22 in 2014: National Highways data."""
+"""National Highways data of 2014: the M6 northbound from junction 17 to 22, and other roads."""
 
 from dataclasses import replace
 
@@ -20,3 +20,13 @@ class M6(PublicDataset):
     def read(self) -> Panel:
         panel = Files(path=str(self.find("*LM9*.csv"))).read()
         return replace(panel.select(LINKS), graph=Graph.chain(len(LINKS)))
+
+
+class England2014(PublicDataset):
+    """24 links far from those of the M6, in the same form. Links of one site can share flows."""
+
+    folder = "england_2014"
+    name: str = "england_2014"
+
+    def read(self) -> Panel:
+        return Files(path=str(self.find("*.csv"))).read()

@@ -14,6 +14,7 @@ from trafficcli.errors import UserError
 from trafficcli.exhibits import Exhibit, Heatmaps
 from trafficcli.models.base import Forecaster, Weights
 from trafficcli.models.filters.transition import Moments, Pairs, Prior
+from trafficcli.models.room import FOR_MANY, GB
 from trafficcli.models.usual import fit_usual, usual_values
 from trafficcli.settings import PositiveShare
 
@@ -21,7 +22,8 @@ log = logging.getLogger(__name__)
 
 # Candidates for η, as multiples of the state's mean square.
 ETA_GRID = 4.0 ** np.arange(-1, 9)
-MOST_STATES = 400
+# Fitting holds so many matrices for each time of day.
+MOST_STATES, MATRIX_COPIES = 400, 6
 
 
 class StateSpace(Forecaster):
@@ -46,33 +48,35 @@ class StateSpace(Forecaster):
     def fit_core(self, data: FitData, support: Array | None = None) -> Weights:
         """The usual values and the transitions: full, or local on a `support` as in `Pairs`."""
         panel = data.training_panel
-        if support is None and (size := self.observation_matrix.shape[1]) > MOST_STATES:
-            raise UserError(
-                f"{self.name} keeps full matrices over its {size} states, and is limited to "
-                f"{MOST_STATES}. Choose fewer with dataset.sensors=[...], or use model=gru_kf."
-            )
+        if support is None:
+            self._check_states(panel)
         profile = self.fit_profile(data, held_out=False)
         pairs = self.pairs(panel, self.fit_profile(data, held_out=True), support)
-        moments = self._moments(pairs)
 
         eta = self.eta
         if eta is None:
             validation = data.panel.rows(slice(data.validation.start - 1, None))
-            unseen, before = self.pairs(validation, profile, support), moments
+            before = pairs
             if data.validation.start < data.train.stop:
                 # In a refit, η is still chosen on rows that the candidates have not seen.
-                earlier = panel.rows(slice(data.validation.start))
-                before = self._moments(self.pairs(earlier, profile, support))
-
-            def error(candidate: float) -> float:
-                residuals = unseen.residuals(before.solve(candidate, self.shrink_to))
-                return float(observed_mean(residuals**2, empty=0.0))
-
-            eta = min(ETA_GRID * observed_mean(pairs.before**2, empty=1.0), key=error)
+                before = self.pairs(panel.rows(slice(data.validation.start)), profile, support)
+            candidates = ETA_GRID * observed_mean(pairs.before**2, empty=1.0)
+            errors = self._errors(before, self.pairs(validation, profile, support), candidates)
+            eta = candidates[errors.argmin()]
             log.info("Chose model.eta=%.3g on the validation period.", eta)
-        transitions = moments.solve(eta, self.shrink_to)
+        transitions = self._solved(pairs, eta)
         usual = fit_usual(data) if self.use_profile else {"profile": profile.table}
         return {**usual, "transitions": transitions, "eta": np.array(eta, float)}
+
+    def _check_states(self, panel: Panel) -> None:
+        size = len(self.observation[0]) if self.observation else len(panel.sensors)
+        if size > MOST_STATES:
+            needed = MATRIX_COPIES * slots_per_day(panel.interval) * 8 * size**2
+            raise UserError(
+                f"{self.name} keeps full matrices over its {size} states, which would need about "
+                f"{needed / GB:,.1f} GB, and is limited to {MOST_STATES}. Choose fewer with "
+                f"dataset.sensors=[...], or another model: {FOR_MANY}."
+            )
 
     def held_out_transitions(self, data: FitData, support: Array | None = None) -> Array:
         """[fold, slot, N, N or k]: for the days of each fold, F as fitted to the other days.
@@ -81,8 +85,20 @@ class StateSpace(Forecaster):
         """
         pairs = self.pairs(data.training_panel, self.fit_profile(data, held_out=True), support)
         fold, eta = day_number(pairs.times) % FOLDS, float(self.weights["eta"])
-        moments = (self._moments(pairs, fold != own) for own in range(FOLDS))
-        return np.array([own.solve(eta, self.shrink_to) for own in moments])
+        return np.array([self._solved(pairs, eta, fold != own) for own in range(FOLDS)])
+
+    def _solved(self, pairs: Pairs, eta: float, counted: Array | None = None) -> Array:
+        parts = (self._moments(part, counted) for part in pairs.parts())
+        return np.concatenate([own.solve(eta, self.shrink_to) for own in parts], axis=1)
+
+    def _errors(self, seen: Pairs, unseen: Pairs, candidates: Array) -> Array:
+        """For each candidate η, the squared error on `unseen` of the F that `seen` gives."""
+        errors = np.zeros(len(candidates))
+        for fitted, judged in zip(seen.parts(), unseen.parts(), strict=True):
+            moments = self._moments(fitted)
+            solved = (moments.solve(eta, self.shrink_to) for eta in candidates)
+            errors += [np.nansum(judged.residuals(own) ** 2) for own in solved]
+        return errors
 
     def _moments(self, pairs: Pairs, counted: Array | None = None) -> Moments:
         slots = slots_per_day(self.layout.interval)

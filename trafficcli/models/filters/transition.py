@@ -6,10 +6,11 @@ from typing import Literal, Self
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from trafficcli.arrays import Array
+from trafficcli.arrays import Array, batches
 from trafficcli.data.profile import day_number, slot_of
 
 Prior = Literal["zero", "identity", "pooled"]
+ROWS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,15 @@ class Pairs:
     after: Array
     times: Array
     support: Array | None = None
+
+    def parts(self) -> list[Self]:
+        """For a few rows of a local F each, so that the moments of a city fit in memory."""
+        if self.support is None:
+            return [self]
+        return [
+            replace(self, after=self.after[:, rows], support=self.support[rows])
+            for rows in batches(len(self.support), ROWS_AT_ONCE)
+        ]
 
     def residuals(self, transitions: Array) -> Array:
         """after − F before: [pair, N]."""

@@ -13,13 +13,18 @@ import torch
 from torch import Tensor
 
 from trafficcli.arrays import Array, batches
+from trafficcli.data.splits import FitData
 from trafficcli.errors import UserError
 from trafficcli.models.base import Forecaster, Model, Weights, prefixed, under
+from trafficcli.models.room import MANY_SENSORS, require_room
+from trafficcli.training.appetite import Appetite
 from trafficcli.training.device import choose_device, to_array, to_tensors
 from trafficcli.training.loop import Network, Objective, train
 from trafficcli.training.settings import FitOptions, Training
 
 REFIT_SHARE = 1 / 3
+# The readings, their truth, and what a model makes of them.
+DATA_COPIES = 3
 
 
 class Neural(Model, Generic[Network]):
@@ -50,10 +55,31 @@ class Neural(Model, Generic[Network]):
             network = self.build_network()
             if options.start:
                 self._take_over(network, under("network", options.start))
-            history = train(network, self.objective(data), options, self.device)
+            objective = self.objective(data)
+            self._check_room(network, objective, data, options.training)
+            history = train(network, objective, options, self.device)
+            chosen = self.after_training(network, objective)
         state = {name: to_array(tensor) for name, tensor in network.state_dict().items()}
         curves = {name: np.array([epoch[name] for epoch in history]) for name in history[0]}
-        return {**self.weights, **prefixed("network", state), **prefixed("history", curves)}
+        trained = {**prefixed("network", state), **prefixed("history", curves)}
+        return {**self.weights, **chosen, **trained}
+
+    def after_training(self, network: Network, objective: Objective[Network]) -> Weights:
+        """What is chosen on validation once the network is trained."""
+        return {}
+
+    def _check_room(
+        self, network: Network, objective: Objective[Network], data: Any, training: Training
+    ) -> None:
+        sensors = len(data.panel.sensors) if isinstance(data, FitData) else 0
+        if sensors <= MANY_SENSORS or self.device.type != "cpu":
+            return
+        with torch.random.fork_rng(devices=[]):
+            appetite = Appetite.of(network, objective)
+        readings = DATA_COPIES * data.panel.values.nbytes
+        needed = readings + appetite.fixed + training.batch_size * appetite.per_example
+        smaller = "A smaller training.batch_size needs less." * (training.batch_size > 1)
+        require_room(f"Training {self.name}", needed, sensors, smaller)
 
     def _take_over(self, network: Network, earlier: Weights) -> None:
         own = dict(network.named_parameters())

@@ -13,9 +13,13 @@ from trafficcli.arrays import Array, ratio
 from trafficcli.data.graph import Graph
 from trafficcli.data.neighbourhoods import Neighbourhoods
 from trafficcli.models.graph.layers import Edges
+from trafficcli.models.room import require_room
 
 # Makes a graph layer from its numbers of input and output features.
 MakeLayer = Callable[[int, int], nn.Module]
+
+# So many arrays of sensors × sensors are alive while the layers are built.
+DENSE_COPIES = 20
 
 
 def kipf_terms(graph: Graph, count: int) -> Array:
@@ -112,6 +116,7 @@ class GraphGru(nn.Module):
 
 
 def _directed(graph: Graph, count: int) -> Array:
+    require_room("This model's matrices of all pairs", DENSE_COPIES * 8 * count**2, count)
     weights = np.zeros((count, count))
     weights[graph.source, graph.target] = graph.weight
     np.fill_diagonal(weights, 0)

@@ -35,6 +35,9 @@ class Outlook(NamedTuple):
     summary: Table
     picture: Callable[[], Exhibit]
     model: Model
+    facts: Mapping[str, str] = {}
+    cautions: Sequence[str] = ()
+    guesses: Sequence[str] = ()
 
 
 class Kind(ABC):

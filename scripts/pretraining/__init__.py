@@ -1,0 +1,1 @@
+"""The data from which `pretrain.py` makes anyroad's weights."""

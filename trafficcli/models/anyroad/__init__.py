@@ -1,0 +1,1 @@
+"""A pretrained network that forecasts any road, and what it is shown of one."""
