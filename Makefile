@@ -1,8 +1,15 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
-BIN := .venv/bin
+SCRIPTS := bin
+endif
+BIN := .venv/$(SCRIPTS)
+LOWEST ?= .venv-lowest
 INSTALLED := .venv/.installed
 
-.PHONY: run install test lint smoke bench
+.PHONY: run install test test-lowest lint smoke bench
 
 run: $(INSTALLED)  ## Train gru_kf on the simulated corridor; ARGS="..." adds overrides
 	$(BIN)/traffic train model=gru_kf $(ARGS)
@@ -11,6 +18,9 @@ install: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+test-lowest: $(LOWEST)/.installed  ## With each dependency at its lower bound; needs Python 3.11
+	$(LOWEST)/$(SCRIPTS)/python -m pytest tests/test_dependencies.py $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -27,4 +37,10 @@ bench: $(INSTALLED)  ## Speed and memory, beside other libraries; needs the i5 a
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml
+	test -x $(LOWEST)/$(SCRIPTS)/pip || $(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/$(SCRIPTS)/python scripts/lowest.py > $(LOWEST)/bounds.txt
+	$(LOWEST)/$(SCRIPTS)/pip install --quiet --constraint $(LOWEST)/bounds.txt --editable '.[dev]'
 	touch $@

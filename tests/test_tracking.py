@@ -50,7 +50,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights_in_the_same_mlflow_run(
 
 @pytest.mark.parametrize("listening", [False, True])
 def test_a_dead_or_silent_server_costs_one_warning(traffic, monkeypatch, listening):
-    monkeypatch.setattr("trafficcli.runs.tracking.PROBE_SECONDS", 0.2)
+    monkeypatch.setattr("trafficcli.runs.mirror.store.PROBE_SECONDS", 0.2)
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))
         if listening:

@@ -3,8 +3,8 @@
     run = trafficcli.train(frame, model="gru_kf", horizon=4)
     run.forecast(latest_frame)
 
-`train`, `evaluate`, `forecast`, `compare`, `sweep`, `backtest` and `inspect` do what the commands
-of those names do, and `load` opens a trained model.
+`train`, `evaluate`, `forecast`, `compare`, `sweep`, `backtest`, `inspect` and `sync` do what the
+commands of those names do, and `load` opens a trained model.
 """
 
 import importlib
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         inspect,
         load,
         sweep,
+        sync,
         train,
     )
     from trafficcli.api.results import (
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
         Inspection,
         RunResult,
         SweepResult,
+        SyncResult,
     )
 
 __all__ = [
@@ -42,6 +44,7 @@ __all__ = [
     "Inspection",
     "RunResult",
     "SweepResult",
+    "SyncResult",
     "TrainingError",
     "UserError",
     "__version__",
@@ -52,6 +55,7 @@ __all__ = [
     "inspect",
     "load",
     "sweep",
+    "sync",
     "train",
     "trust",
 ]

@@ -2,8 +2,9 @@
 
 import json
 import os
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,74 @@ from trafficcli.errors import UserError
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a temporary path that replaces `path` once the block succeeds."""
+    """Yield a temporary path that replaces `path` once the block succeeds.
+
+    A link is followed, a file keeps its mode, and the content reaches the disk before the rename.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{os.getpid()}.{path.name}")
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{os.getpid()}.{path.name}")
     try:
         yield partial
-        partial.replace(path)
+        _flush(partial)
+        if target.exists():
+            shutil.copymode(target, partial)
+        rename(partial, target)
+    except OSError as error:
+        # A full disk names no file, and the temporary name would mean nothing to the user.
+        if error.errno and error.filename in (None, partial, str(partial)):
+            error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def rename(source: Path, target: Path) -> None:
+    """In one step, which a power cut does not undo."""
+    source.replace(target)
+    # Windows and some network file systems cannot flush a folder.
+    with suppress(OSError):
+        _flush(target.parent)
+
+
+def copy(source: Path, target: Path) -> None:
+    """Put a copy of a file or folder in the place of `target`, which is never a mixture."""
+    if source.is_file():
+        with atomic(target) as partial:
+            shutil.copyfile(source, partial)
+        return
+    target = Path(os.path.realpath(target))
+    staged = target.with_name(f".new.{target.name}")
+    remove(staged)
+    staged.mkdir(parents=True)
+    for entry in shown_in(source):
+        copy(entry, staged / entry.name)
+    remove(target)
+    rename(staged, target)
+
+
+def remove(path: Path) -> None:
+    """Delete a file or folder, if it exists. It loses its name first, so none is seen in part."""
+    discarded = path.with_name(f".old.{path.name}")
+    shutil.rmtree(discarded, ignore_errors=True)
+    if path.is_dir() and not path.is_symlink():
+        rename(path, discarded)
+        shutil.rmtree(discarded, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def shown_in(folder: Path) -> list[Path]:
+    """Its entries, less the hidden ones: locks, and what a kill has left half written."""
+    return sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

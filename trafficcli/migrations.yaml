@@ -446,6 +446,7 @@ trafficcli.runs.kinds.settings.LeaderboardSettings:
 trafficcli.runs.parallel.Launcher:
   backend: processes
   parameters: {}
+  requeues: 0
 trafficcli.runs.parallel.Parallel:
   jobs: 1
 trafficcli.runs.spec.RunSections:

@@ -7,7 +7,7 @@ from trafficcli.api.idle import warn_of_idle_settings
 from trafficcli.api.request import Request
 from trafficcli.api.results import Backtest
 from trafficcli.api.sections import parallel_of, sections_of
-from trafficcli.api.studies import CIRCUMSTANCES
+from trafficcli.api.studies import CIRCUMSTANCES, require_same_study
 from trafficcli.api.training import folder_to_resume
 from trafficcli.errors import TrainingError
 from trafficcli.runs.backtest import fold_splits, write_backtest
@@ -36,7 +36,7 @@ def backtest(request: Request) -> Backtest:
     splits = fold_splits(job, settings.folds)
     warn_of_idle_settings([job.spec], request)
     if request.resume:
-        job.require_same_data(folder := RunFolder.open(request.resume))
+        require_same_study(job, folder := RunFolder.open(request.resume))
     else:
         folder = job.create_folder(request.output, "backtest", config | job.spec.config)
     request.announce({"Model": job.spec.model.name, **job.facts, "Folds": str(settings.folds)})

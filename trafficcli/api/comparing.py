@@ -21,6 +21,7 @@ from trafficcli.api.studies import (
     recall,
     refuse_stored_code,
     remembered,
+    require_same_study,
 )
 from trafficcli.errors import TrainingError, UserError
 from trafficcli.runs.children import Child, load_run
@@ -32,7 +33,7 @@ from trafficcli.runs.compare import (
 )
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds import kind_of
-from trafficcli.runs.spec import Config, Spec, restored
+from trafficcli.runs.spec import Config, Spec, in_circumstances, restored
 from trafficcli.runs.tracking import flatten, tracked
 
 log = logging.getLogger(__name__)
@@ -103,7 +104,7 @@ def _train_and_compare(
     job = load_run(next(iter(configs.values())))
     kind_of(job.spec).check_comparison(job, settings.compare.groups, settings.compare)
     if folder:
-        job.require_same_data(folder)
+        require_same_study(job, folder)
     else:
         about = {"model": "models", "arguments": remembered(request)}
         folder = job.create_folder(request.output, "compare", base, **about)
@@ -174,7 +175,7 @@ def _as_stored(configs: dict[str, Config], folder: RunFolder, today: Config) -> 
     """A model that has been started keeps its config, for all its seeds."""
     started = {run.record["labels"]["model"]: run for run in folder.started}
     return {
-        label: restored(started[label].config) | {"device": config["device"]}
+        label: in_circumstances(restored(started[label].config), config)
         if label in started
         else as_begun(config, folder.config, today)
         for label, config in configs.items()

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from trafficcli.api.composing import NO_MODEL, compose, data_source, with_values
+from trafficcli.api.inputs import input_files
 from trafficcli.api.request import Request, is_within
 from trafficcli.api.results import ForecastResult
 from trafficcli.data.datasets.base import DataSource
@@ -35,7 +36,8 @@ def forecast(run: Path, data: Readings | None, request: Request, device: str) ->
         source, options = data, _changed_options(kind.reading_options(trained), request)
     if levels:
         options |= with_values({"task": {"quantiles": []}}, levels)["task"]
-    return ForecastResult(kind.outlook(trained, source, options))
+    outlook = kind.outlook(trained, source, options)
+    return ForecastResult(outlook, inputs=input_files(source, options, run))
 
 
 def _changed_options(options: dict[str, Any], request: Request) -> dict[str, Any]:

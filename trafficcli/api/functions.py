@@ -38,11 +38,15 @@ from trafficcli.api.results import (
     PathLike,
     RunResult,
     SweepResult,
+    SyncResult,
 )
 from trafficcli.api.spelling import spelled_for
+from trafficcli.api.syncing import sync_runs
 from trafficcli.errors import UserError
 from trafficcli.runs.folder import model_folder
+from trafficcli.runs.guest import as_guest
 from trafficcli.runs.kinds import kind_of
+from trafficcli.runs.spec import check_device
 from trafficcli.runs.trained import TrainedModel
 from trafficcli.runs.trajectories import TrackForecaster
 
@@ -251,13 +255,27 @@ def inspect(
         return inspecting.inspect(request)
 
 
+def sync(
+    runs: Sequence[PathLike] | PathLike | None = None, *, experiment: str | None = None
+) -> SyncResult:
+    """Make the MLflow store agree with run folders. It can be repeated at any time.
+
+        trafficcli.sync("outputs/*").changed
+
+    runs: results, folders or globs; by default all under `outputs/`. A study brings its children.
+    experiment: the MLflow experiment, in place of each run's own.
+    """
+    with as_guest():
+        return sync_runs(_patterns(runs), experiment)
+
+
 def load(run: PathLike, device: str = "cpu") -> TrainedModel | TrackForecaster:
     """The model of a run folder, to keep in memory and forecast with many times.
 
     trafficcli.load("outputs/mine").forecast(frame)
     """
     folder = model_folder(_run_path(run))
-    return kind_of(folder).load(folder, device)
+    return kind_of(folder).load(folder, check_device(device))
 
 
 def _run_path(run: Any) -> Path:

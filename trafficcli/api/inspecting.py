@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from trafficcli.api.composing import NO_MODEL, compose, detector_data
+from trafficcli.api.inputs import input_files
 from trafficcli.api.request import Request
 from trafficcli.api.results import Inspection
 from trafficcli.data.datasets.files import Files
@@ -40,7 +41,8 @@ def inspect(request: Request) -> Inspection:
     facts = panel_facts(dataset.name, panel) | fault_facts(faults.table())
     if isinstance(dataset, Files):
         facts |= reading_facts(as_read.reading)
-    return Inspection(facts, panel, as_read.times, config["task"]["target"], faults.table())
+    target, inputs = config["task"]["target"], input_files(dataset)
+    return Inspection(facts, panel, as_read.times, target, faults.table(), inputs=inputs)
 
 
 def _graph_facts(path: str | None) -> dict[str, str]:

@@ -6,15 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from trafficcli.data.panel import Panel
-from trafficcli.errors import UserError
+from trafficcli.errors import UserError, abridge, counted
 from trafficcli.exhibits import Exhibit, Table
 from trafficcli.reporting.data_summary import time_space
 from trafficcli.reporting.export import (
+    FORECAST_MARK,
     PICTURE_SUFFIXES,
     TABLE_SUFFIXES,
     check_destination,
@@ -206,8 +207,12 @@ class SweepResult(FolderResult):
         return Summary(self._tables, {**self._findings, "Train the best": again, **self._places()})
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class TableResult(Result):
-    """A result that writes nothing until it is asked to."""
+    """A result that writes nothing until it is asked to, and never over one of its `inputs`."""
+
+    inputs: Sequence[Path] = field(default=(), kw_only=True)
+    _maker: ClassVar[str | None] = None
 
     @property
     @abstractmethod
@@ -215,16 +220,16 @@ class TableResult(Result):
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write the table as `.csv`, `.tsv`, `.parquet` or `.json`."""
-        check_destination(path := Path(path).expanduser(), TABLE_SUFFIXES, overwrite)
+        check_destination(path := Path(path).expanduser(), TABLE_SUFFIXES, overwrite, self.inputs)
         save_table(self.table, path)
 
     def plot(self, path: PathLike, overwrite: bool = False) -> None:
         """Draw it as `.png`, `.svg` or `.pdf`."""
         from trafficcli.reporting.drawing import draw
 
-        check_destination(path := Path(path).expanduser(), PICTURE_SUFFIXES, overwrite)
+        check_destination(path := Path(path).expanduser(), PICTURE_SUFFIXES, overwrite, self.inputs)
         picture, source = self._picture()
-        draw(picture, path, source)
+        draw(picture, path, source, self._maker)
 
     @abstractmethod
     def _picture(self) -> tuple[Exhibit, str]:
@@ -236,6 +241,7 @@ class ForecastResult(TableResult):
     """A forecast of the future."""
 
     _outlook: Outlook
+    _maker = FORECAST_MARK
 
     @property
     def table(self) -> pd.DataFrame:
@@ -290,6 +296,27 @@ class Inspection(TableResult):
                 "The file holds a graph and no readings. Give it as dataset.graph=FILE."
             )
         return self.panel
+
+
+@dataclass(frozen=True, repr=False)
+class SyncResult(Result):
+    """The run folders for which the store was changed or not, and those that a process is in."""
+
+    store: str
+    changed: Sequence[Path]
+    unchanged: Sequence[Path]
+    busy: Sequence[Path]
+
+    @property
+    def summary(self) -> Summary:
+        facts = {
+            "MLflow": self.store,
+            "Brought up to date": counted(len(self.changed), "run"),
+            "Already up to date": counted(len(self.unchanged), "run"),
+        }
+        if self.busy:
+            facts["Left out, still at work"] = abridge(map(_shown, self.busy))
+        return Summary(facts=facts)
 
 
 def _shown(path: Path) -> str:

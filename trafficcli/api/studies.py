@@ -12,14 +12,18 @@ from trafficcli.api.sections import Sections
 from trafficcli.api.training import folder_to_resume
 from trafficcli.data.readers.sources import expand
 from trafficcli.errors import UserError
+from trafficcli.files import reading_saved, write_text
 from trafficcli.plugins import PLUGINS, is_trusted
-from trafficcli.runs.children import forget_data
-from trafficcli.runs.folder import RunFolder
-from trafficcli.runs.spec import Config, restored
+from trafficcli.runs.children import forget_data, require_same_data_as_children
+from trafficcli.runs.folder import RunFolder, read_config, to_yaml
+from trafficcli.runs.runner import BaseRun
+from trafficcli.runs.spec import CIRCUMSTANCES as CIRCUMSTANCES
+from trafficcli.runs.spec import Config, in_circumstances, restored
 
 # These say where and how far a study runs, not what it finds.
-CIRCUMSTANCES = ("jobs", "launcher", "device")
 RESUMABLE = (*CIRCUMSTANCES, "sweep.trials")
+# A study's copy of the file that `config=` named.
+GIVEN_CONFIG = "given.yaml"
 NAMED_CLASS = re.compile(r"(?:_target_|\bmodule)\s*[=:][\s'\"]*([\w.]*)")
 INTERPOLATION = re.compile(r"(?<!\\)\$\{")
 _ABSENT = object()
@@ -43,13 +47,38 @@ def recall(request: Request, command: str) -> tuple[Request, RunFolder | None]:
             f"This {command} used your own configs. Add --config-dir {saved['config_dir']}."
         )
     refuse_stored_code((word for word in kept if word not in request.overrides), command)
-    config_file = saved["options"].get("config")
     return replace(
         request,
         overrides=[*kept, *added.overrides],
         config_name=saved["config_name"],
-        config_file=request.config_file or (config_file and Path(config_file).expanduser()),
+        config_file=_config_file(request, folder),
     ), folder
+
+
+def _config_file(request: Request, folder: RunFolder) -> Path | None:
+    """The study's own copy, whatever has become of the original. Earlier formats kept none."""
+    own, named = folder.path / GIVEN_CONFIG, folder.record["arguments"]["options"].get("config")
+    if not own.exists():
+        return request.config_file or (named and Path(named).expanduser())
+    if request.config_file:
+        with reading_saved(request.config_file):
+            if read_config(request.config_file) != read_config(own):
+                raise UserError(
+                    f"{request.config_file} is not the config that {folder.path} began with. "
+                    "Leave out config=, or start a new study."
+                )
+    return own
+
+
+def keep_config_file(request: Request, folder: RunFolder) -> None:
+    if request.config_file:
+        write_text(folder.path / GIVEN_CONFIG, to_yaml(read_config(request.config_file)))
+
+
+def require_same_study(job: BaseRun, folder: RunFolder) -> None:
+    """Refuse to add runs to those that were made on other data. job: the study's first run."""
+    job.require_same_data(folder)
+    require_same_data_as_children(folder)
 
 
 def remembered(request: Request, multirun: bool = False, **options: Any) -> dict[str, Any]:
@@ -86,7 +115,7 @@ def as_begun(config: Config, stored: Config, stored_today: Config) -> Config:
     value holds.
     """
     merged = _merged(config, stored_today | restored(stored, Sections), stored_today)
-    return merged | {key: config[key] for key in CIRCUMSTANCES}
+    return in_circumstances(merged, config)
 
 
 def _merged(value: Any, stored: Any, stored_today: Any) -> Any:

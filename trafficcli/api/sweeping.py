@@ -10,19 +10,26 @@ import pandas as pd
 from trafficcli.api.composing import compose
 from trafficcli.api.hydra_calls import parse_override
 from trafficcli.api.idle import warn_of_idle_settings
-from trafficcli.api.request import Request
+from trafficcli.api.request import Request, key_of
 from trafficcli.api.results import SweepResult
 from trafficcli.api.sections import parallel_of
 from trafficcli.api.spaces import corners, space_of, words_for
-from trafficcli.api.spelling import GROUPS
-from trafficcli.api.studies import as_begun, recall, refuse_stored_code, remembered
+from trafficcli.api.spelling import GROUPS, as_override
+from trafficcli.api.studies import (
+    as_begun,
+    keep_config_file,
+    recall,
+    refuse_stored_code,
+    remembered,
+    require_same_study,
+)
 from trafficcli.errors import UserError
 from trafficcli.reporting.page import write_report
 from trafficcli.reporting.sweep_report import sweep_plots, trials_table
 from trafficcli.runs.children import load_run
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.runner import BaseRun
-from trafficcli.runs.search import Parameters, Space
+from trafficcli.runs.search import Parameters, Space, Span
 from trafficcli.runs.spec import Config, Spec
 from trafficcli.runs.sweep import Sweep, SweepSettings
 from trafficcli.runs.tracking import tracked
@@ -102,20 +109,44 @@ def sweep(request: Request, multirun: bool = False) -> SweepResult:
     job = _first_sound(samples)
     warn_of_idle_settings(_valid_specs(samples), request, plan.space)
     if folder:
-        job.require_same_data(folder)
+        _require_same_plan(plan, folder)
+        require_same_study(job, folder)
     else:
         arguments = remembered(request, multirun)
         folder = job.create_folder(request.output, "sweep", plan.base, arguments=arguments)
+        keep_config_file(request, folder)
     request.announce({"Sweep": " ".join(plan.swept) or "one run", **job.facts})
 
     keys, settings = list(plan.space), plan.settings
     study = Sweep(folder, settings, plan.space, _Trials(plan, folder, reports), job.spec.seed)
-    with tracked(folder, job.spec.mlflow) as tracker:
-        trials = study.run(parallel, tracker, request.progress)
-        findings = _wave_speed(job, trials, settings)
-        _report(folder, job, trials, keys, settings, findings)
+    with folder.locked():
+        _record_trials(folder, settings.trials)
+        with tracked(folder, job.spec.mlflow) as tracker:
+            trials = study.run(parallel, tracker, request.progress)
+            findings = _wave_speed(job, trials, settings)
+            _report(folder, job, trials, keys, settings, findings)
     best = trials_table(trials, keys, settings.metric, most=10, show=settings.show)
     return SweepResult(folder.path, [best], trials, findings)
+
+
+def _require_same_plan(plan: _Plan, folder: RunFolder) -> None:
+    has_span = any(isinstance(values, Span) for values in plan.space.values())
+    was_grid = not has_span and folder.config["sweep"].get("trials") is None
+    if was_grid and plan.settings.trials is not None:
+        raise UserError(
+            f"The sweep in {folder.path} is a grid, and sweep.trials would make it a search. "
+            "Leave it out, or start a new sweep."
+        )
+
+
+def _record_trials(folder: RunFolder, trials: int | None) -> None:
+    """An extended search keeps its new length when it is resumed again."""
+    config, arguments = folder.config, folder.record["arguments"]
+    if config["sweep"].get("trials") != trials:
+        words = [word for word in arguments["overrides"] if key_of(word) != "sweep.trials"]
+        words.append(as_override("sweep.trials", trials))
+        folder.update(arguments=arguments | {"overrides": words})
+        folder.save_config(config | {"sweep": config["sweep"] | {"trials": trials}})
 
 
 def _first_sound(configs: Sequence[Config]) -> BaseRun:

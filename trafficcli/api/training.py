@@ -5,14 +5,16 @@ from pathlib import Path
 
 from trafficcli.api.composing import amend, compose, with_values
 from trafficcli.api.idle import warn_of_idle_settings
-from trafficcli.api.request import Request, key_of
+from trafficcli.api.request import Request, is_within, key_of
 from trafficcli.api.results import RunResult
 from trafficcli.api.sections import parallel_of
 from trafficcli.errors import UserError
-from trafficcli.runs.folder import RunFolder
+from trafficcli.runs.folder import RESUMABLE_COMMANDS, RunFolder
 from trafficcli.runs.kinds import kind_of, prepare_run
-from trafficcli.runs.spec import Config, Spec
-from trafficcli.runs.tracking import flatten
+from trafficcli.runs.runner import complete_succession
+from trafficcli.runs.spec import Config, Spec, restored
+from trafficcli.runs.tracking import Tracking, flatten
+from trafficcli.settings import parse
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,7 @@ RESUMABLE = (
     "training.epochs",
     "training.patience",
     "training.learning_rate",
+    "training.batch_size",
 )
 
 
@@ -45,7 +48,10 @@ def train(request: Request) -> RunResult:
     else:
         folder = folder_to_resume(request, "train")
         config, changed = _resumed_config(folder, request)
-        if folder.record["status"] == "finished" and not any("training." in k for k in changed):
+        trains_on = any(key.startswith("training.") for key in changed)
+        if _latest(folder, request).finished and not trains_on:
+            if folder.awaits_succession:
+                complete_succession(folder, parse(Tracking, config["mlflow"], "mlflow"))
             log.info("The run is already finished.")
             return RunResult(folder.path)
 
@@ -55,7 +61,8 @@ def train(request: Request) -> RunResult:
         folder = job.create_folder(request.output)
     else:
         job.require_same_data(folder)
-        folder.save_config(job.spec.config)
+        if folder.finished:
+            _check_continuation(folder, job.spec)
     request.announce({"Model": job.spec.model.name, **job.facts})
     job.train(folder, request.progress, parallel=parallel)
     return RunResult(folder.path)
@@ -83,7 +90,8 @@ def folder_to_resume(request: Request, command: str) -> RunFolder:
     assert request.resume is not None
     folder = RunFolder.open(request.resume)
     if (maker := folder.record["command"]) != command:
-        raise UserError(f"{folder.path} was made by `traffic {maker}`. Use that command.")
+        advice = "Use that command." if maker in RESUMABLE_COMMANDS else folder.how_to_go_on
+        raise UserError(f"{folder.path} was made by `traffic {maker}`. {advice}")
     if request.output and request.output.resolve() != folder.path.resolve():
         raise UserError("A resumed run stays in its folder. Leave out output=.")
     return folder
@@ -103,10 +111,44 @@ def _new_config(request: Request) -> Config:
     return amend(stored | {"device": "auto", "report": True}, request, words)
 
 
+def _latest(folder: RunFolder, request: Request) -> RunFolder:
+    """The continuation, if there is one, unless it failed and the request tries other settings."""
+    further = folder.continuation
+    retries = any(is_within(word, ["training"]) for word in request.overrides)
+    if further is None or (further.record["status"] == "failed" and retries):
+        return folder
+    return further
+
+
+def _check_continuation(folder: RunFolder, spec: Spec) -> None:
+    """Refuse what would leave a config that does not describe the weights."""
+    if not spec.model.uses_training:
+        return
+    if not any(folder.checkpoints.rglob("*.safetensors")):
+        raise UserError(
+            f"{folder.checkpoints} is gone or empty, so training cannot go on from where it ended. "
+            f"Restore it, or train a new run with config={folder.config_path}."
+        )
+    before, now = restored(folder.config)["training"], spec.training
+    gains = (now.epochs - before["epochs"], now.patience - before["patience"])
+    if max(gains) <= 0 or gains[0] < 0:
+        raise UserError(
+            f"The run in {folder.path} has finished, with training.epochs={before['epochs']} and "
+            f"training.patience={before['patience']}. Raise one of them to train it further, or "
+            f"train a new run with config={folder.config_path}."
+        )
+
+
 def _resumed_config(folder: RunFolder, request: Request) -> tuple[Config, list[str]]:
     """The run's config with the request's overrides, and the keys that they change."""
-    before = flatten(amend(folder.config, request, []))
-    config = amend(folder.config, request, request.overrides)
+    stored = _latest(folder, request).config
+    if stored["dataset"].get("keep_copy"):
+        # A continuation's link to the copy ends with it.
+        stored["dataset"]["path"] = str(
+            folder.path.resolve() / "data" / Path(stored["dataset"]["path"]).name
+        )
+    before = flatten(amend(stored, request, []))
+    config = amend(stored, request, request.overrides)
     changed = [key for key, value in flatten(config).items() if before.get(key) != value]
     if fixed := [key for key in changed if not key.startswith(RESUMABLE)]:
         raise UserError(

@@ -107,6 +107,14 @@ COMMANDS = {
         traffic list models
         """,
     ),
+    "sync": Command(
+        "sync",
+        "Bring MLflow up to date with run folders",
+        """
+        traffic sync                                      # every run under outputs/
+        traffic sync runs=[outputs/a,outputs/my-sweep] mlflow.experiment=roadworks
+        """,
+    ),
     "ui": Command(
         "ui",
         "Open the MLflow UI, for this machine only",
@@ -127,8 +135,9 @@ Settings are Hydra overrides; --cfg job prints them all.
   seed  device  output=DIR
 
 Environment:
-  TRAFFIC_DATA          the folder of named data sets
-  MLFLOW_TRACKING_URI   by default sqlite:///outputs/mlflow.db"""
+  TRAFFIC_DATA             the folder of named data sets
+  MLFLOW_TRACKING_URI      by default sqlite:///outputs/mlflow.db
+  MLFLOW_EXPERIMENT_NAME   by default traffic"""
 
 
 def overview() -> str:

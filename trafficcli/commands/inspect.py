@@ -19,6 +19,9 @@ def run(words: Sequence[str]) -> None:
         return
 
     inspection = inspect(arguments.request)
+    # Both, before either is written.
+    check_destination(save, TABLE_SUFFIXES, overwrite, inspection.inputs)
+    check_destination(plot, PICTURE_SUFFIXES, overwrite, inspection.inputs)
     print_result(inspection)
     if save:
         inspection.save(save, overwrite)

@@ -4,11 +4,17 @@ import os
 import socket
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 from trafficcli.commands.arguments import Arguments
 from trafficcli.errors import UserError
-from trafficcli.runs.tracking import SQLITE, prepare_environment, tracking_uri, without_credentials
+from trafficcli.runs.mirror.relocation import follow_move
+from trafficcli.runs.mirror.store import (
+    locked,
+    prepare_environment,
+    sqlite_file,
+    tracking_uri,
+    without_credentials,
+)
 
 LOOPBACK = "127.0.0.1"
 
@@ -20,7 +26,7 @@ def run(words: Sequence[str]) -> None:
     if uri.startswith(("http://", "https://")):
         print(f"Runs go to an MLflow server, which has its own UI: {without_credentials(uri)}")
         return
-    if uri.startswith(SQLITE) and not (store := Path(uri.removeprefix(SQLITE))).exists():
+    if (store := sqlite_file(uri)) and not store.exists():
         raise UserError(
             f"There is no MLflow store at {store}. Train a model from this folder first."
         )
@@ -31,6 +37,9 @@ def run(words: Sequence[str]) -> None:
     except (OSError, ValueError, OverflowError):
         raise UserError(f"port={port} is not a free port. Try another, such as 5001.") from None
 
+    if store:
+        with locked(store):
+            follow_move(store)
     os.environ.setdefault("MLFLOW_CONFIGURE_LOGGING", "true")
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
     prepare_environment()

@@ -52,7 +52,8 @@ def fit_members(
             seed, label = 1000 * options.seed + index, f"Member {index + 1} of {len(models)}"
             own = FitOptions(training, seed, folder, options.progress, label=label)
             own = replace(own, start=under(str(index), options.start), settled=options.settled)
-            tasks.append(MemberFit(model, data, own, folder))
+            placed = model.to(options.device) if options.device else model
+            tasks.append(MemberFit(placed, data, own, folder))
         options.run_all([task for task in tasks if not task.finished])
         fitted = [Model.load(task.folder).weights for task in tasks]
 

@@ -41,8 +41,12 @@ STYLE = {
 WIDTH = 10.0
 
 
-def draw(exhibit: Exhibit, path: Path, source: str) -> None:
-    """`source` names the data in the title, since a picture may travel without its page."""
+def draw(exhibit: Exhibit, path: Path, source: str, maker: str | None = None) -> None:
+    """`source` names the data in the title, since a picture may travel without its page.
+
+    maker: the software that a PNG file names in its metadata.
+    """
+    metadata = {"Software": maker} if maker and path.suffix.lower() == ".png" else None
     with mpl.rc_context(STYLE):  # type: ignore[arg-type]
         figure = Figure(layout="constrained")
         if isinstance(exhibit, Chart):
@@ -53,7 +57,7 @@ def draw(exhibit: Exhibit, path: Path, source: str) -> None:
             _scenes(figure, exhibit.scenes)
         figure.suptitle(f"{exhibit.title}: {source}", fontweight="bold")
         with atomic(path) as partial, every_glyph(figure):
-            figure.savefig(partial, dpi=110)
+            figure.savefig(partial, dpi=110, metadata=metadata)
 
 
 def _chart(figure: Figure, chart: Chart) -> None:

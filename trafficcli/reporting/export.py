@@ -1,7 +1,7 @@
 """Saving tables for other programs."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -14,15 +14,38 @@ from trafficcli.files import atomic
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+# In a PNG file's metadata, by which a later forecast knows the picture as one that it may replace.
+FORECAST_MARK = "traffic forecast"
 
 
-def check_destination(path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
+def check_destination(
+    path: Path | None, suffixes: tuple[str, ...], overwrite: bool, inputs: Iterable[Path] = ()
+) -> None:
+    """inputs: files that have been read. Under no name and with no option are they replaced."""
     if path is None:
         return
     if path.suffix.lower() not in suffixes:
         raise UserError(f"{path} must end in one of {', '.join(suffixes)}. Rename it.")
-    if path.exists() and not overwrite:
+    if not path.exists():
+        return
+    for source in inputs:
+        if source.exists() and path.samefile(source):
+            raise UserError(
+                f"{path} would replace {source}, which is an input here. Choose another name."
+            )
+    if not overwrite:
         raise UserError(f"{path} exists. Choose another name, or add overwrite=true.")
+
+
+def picture_beside(table: Path, overwrite: bool) -> Path | None:
+    """Where a saved forecast's picture may go unasked: a free name, or an earlier forecast's."""
+    picture = table.with_suffix(".png")
+    if not picture.exists():
+        return picture
+    if not (overwrite and picture.is_file()):
+        return None
+    with picture.open("rb") as file:
+        return picture if f"Software\0{FORECAST_MARK}".encode() in file.read(1024) else None
 
 
 def save_table(table: pd.DataFrame, path: Path) -> None:

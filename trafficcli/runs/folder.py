@@ -17,13 +17,35 @@ from filelock import FileLock, Timeout
 
 from trafficcli.data.layout import Layout
 from trafficcli.errors import Pruned, UserError
-from trafficcli.files import atomic, read_json, reading_saved, write_json, write_text
+from trafficcli.files import (
+    atomic,
+    copy,
+    read_json,
+    reading_saved,
+    remove,
+    rename,
+    write_json,
+    write_text,
+)
 from trafficcli.migrations import migrated
 from trafficcli.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 OUTPUTS = Path("outputs")
 PACKAGES = ("numpy", "pandas", "scipy", "numba", "torch", "hydra-core", "mlflow")
+RESUMABLE_COMMANDS = ("train", "sweep", "compare", "backtest")
+# All that training further replaces. The record comes last.
+RESULTS = (
+    *("checkpoints", "model", "scored_model", "metrics.json", "forecasts.parquet"),
+    *("plots", "report.html", "config.yaml", "run.json"),
+)
+CONTINUATION, SUCCESSOR = "continuation", "successor"
+# Marks a folder that is claimed and has no record yet, so that after a kill it can be claimed anew.
+STARTING = ".starting"
+
+
+class BusyError(UserError):
+    """Another process holds the folder."""
 
 
 @dataclass(frozen=True)
@@ -35,23 +57,23 @@ class RunFolder:
         cls, output: Path | None, name: str, config: Mapping[str, Any], **record: Any
     ) -> Self:
         """Claim `output`, or a new folder under `outputs/`, named after the time and `name`."""
+        record = {
+            "format_version": FORMAT_VERSION,
+            "id": uuid.uuid4().hex,
+            "status": "running",
+            "started": _now(),
+            **record,
+            "versions": _versions(),
+        }
         try:
-            folder = cls(_claim(output) if output else _claim_new(name))
-            folder.save_config(config)
+            with _claimed(output or _new_folder(name)) as path:
+                (folder := cls(path)).save_config(config)
+                write_json(path / "run.json", record)
         except OSError as error:
             raise UserError(
                 f"Cannot write to {output or OUTPUTS.resolve()}: {error.strerror or error}. "
                 "Choose another folder with output=DIR."
             ) from None
-        started = datetime.now().astimezone().isoformat(timespec="seconds")
-        record = {
-            "id": uuid.uuid4().hex,
-            "status": "running",
-            "started": started,
-            **record,
-            "versions": _versions(),
-        }
-        write_json(folder.path / "run.json", {"format_version": FORMAT_VERSION, **record})
         return folder
 
     @classmethod
@@ -72,15 +94,15 @@ class RunFolder:
 
     @property
     def config_path(self) -> Path:
-        return self.path / "config.yaml"
+        return self._results / "config.yaml"
 
     @property
     def model(self) -> Path:
-        return self.path / "model"
+        return self._results / "model"
 
     @property
     def model_before_refit(self) -> Path:
-        return self.path / "scored_model"
+        return self._results / "scored_model"
 
     @property
     def scored_model(self) -> Path:
@@ -89,7 +111,31 @@ class RunFolder:
 
     @property
     def checkpoints(self) -> Path:
-        return self.path / "checkpoints"
+        return self._results / "checkpoints"
+
+    @property
+    def refit_checkpoints(self) -> Path:
+        return self.checkpoints / "refit"
+
+    @property
+    def continuation(self) -> Self | None:
+        """The run in which this finished one is being trained further."""
+        path = self.path / CONTINUATION
+        return type(self)(path) if (path / "run.json").exists() else None
+
+    @property
+    def home(self) -> Path:
+        """The folder by which the user knows the run: for a continuation, the one around it."""
+        is_inner = self.path.name in (CONTINUATION, SUCCESSOR)
+        return (
+            self.path.parent if is_inner and (self.path.parent / "run.json").exists() else self.path
+        )
+
+    @property
+    def _results(self) -> Path:
+        """While a successor's files are being copied here, only its own folder has them all."""
+        successor = self.path / SUCCESSOR
+        return successor if (successor / "run.json").exists() else self.path
 
     @property
     def children(self) -> Path:
@@ -108,11 +154,11 @@ class RunFolder:
 
     @property
     def forecasts(self) -> Path:
-        return self.path / "forecasts.parquet"
+        return self._results / "forecasts.parquet"
 
     @property
     def report(self) -> Path:
-        return self.path / "report.html"
+        return self._results / "report.html"
 
     @property
     def config(self) -> dict[str, Any]:
@@ -126,7 +172,18 @@ class RunFolder:
 
     @property
     def record(self) -> dict[str, Any]:
-        return read_json(self.path / "run.json")
+        return read_json(self._results / "run.json")
+
+    @property
+    def finished(self) -> bool:
+        return self.record["status"] == "finished"
+
+    @property
+    def how_to_go_on(self) -> str:
+        """A sentence for the user whose run has not finished."""
+        if (command := self.record["command"]) not in RESUMABLE_COMMANDS:
+            return f"`traffic {command}` cannot be resumed; run it again, into a new folder."
+        return f"Go on with it by `traffic {command} resume={self.home}`."
 
     @property
     def has_trajectories(self) -> bool:
@@ -134,10 +191,12 @@ class RunFolder:
 
     @property
     def metrics(self) -> dict[str, Any]:
-        return read_json(self.path / "metrics.json")
+        return read_json(self._results / "metrics.json")
 
     def save_config(self, config: Mapping[str, Any]) -> None:
-        write_text(self.config_path, to_yaml(self.self_contained(config)))
+        text = to_yaml(self.self_contained(config))
+        if not self.config_path.exists() or self.config_text != text:
+            write_text(self.config_path, text)
 
     def self_contained(self, config: Mapping[str, Any]) -> dict[str, Any]:
         """With `dataset.keep_copy`, copy the data here, and name it relative to this folder."""
@@ -149,39 +208,70 @@ class RunFolder:
         return _with_data_at(config, data.relative_to(here).as_posix())
 
     def update(self, **record: Any) -> None:
-        write_json(self.path / "run.json", self.record | record)
+        write_json(self._results / "run.json", self.record | record)
 
     def require_finished(self) -> Self:
         if (status := self.record["status"]) != "finished":
             raise UserError(
-                f"The run in {self.path} is not finished (status: {status}). "
-                f"Go on with it by `traffic {self.record['command']} resume={self.path}`."
+                f"The run in {self.path} is not finished (status: {status}). {self.how_to_go_on}"
             )
         return self
 
     @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other processes out. The holder may enter again."""
+        with _locked(self.path):
+            yield
+
+    @contextmanager
     def working(self) -> Iterator[None]:
         """Keep other processes out, and record how the work ended."""
-        lock = FileLock(self.path / ".lock")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise UserError(f"Another process is working in {self.path}. Wait for it.") from None
-        try:
-            self.update(status="running", error=None)
-            yield
-            self.update(status="finished")
-        except KeyboardInterrupt:
-            self.update(status="interrupted")
-            raise
-        except Pruned:
-            self.update(status="pruned")
-            raise
-        except Exception as error:
-            self.update(status="failed", error=str(error) or type(error).__name__)
-            raise
-        finally:
-            lock.release()
+        with self.locked():
+            try:
+                self.update(status="running", error=None)
+                yield
+                self.update(status="finished")
+            except BaseException as error:
+                # On a full disk this fails too, and the first error is the one to report.
+                with suppress(OSError):
+                    self.update(**_ending(error))
+                raise
+
+    def begin_continuation(self, config: Mapping[str, Any]) -> Self:
+        """A run inside this one that starts from its checkpoints, in place of any earlier such."""
+        remove(self.path / CONTINUATION)
+        further = type(self)(self.path / CONTINUATION)
+        if self.checkpoints.exists():
+            copy(self.checkpoints, further.checkpoints)
+        further.save_config(config)
+        anew = {"status": "running", "started": _now(), "mlflow_run_id": None}
+        anew["mlflow_continues"] = self.record.get("mlflow_run_id")
+        today = {"format_version": FORMAT_VERSION, "versions": _versions()}
+        write_json(further.path / "run.json", self.record | anew | today)
+        return further
+
+    def succeed(self) -> None:
+        """Give this run the results of its continuation, if that has finished.
+
+        One rename decides it, so a reader finds the old results or the new. After an interruption,
+        the next call does the rest.
+        """
+        successor = self.path / SUCCESSOR
+        if self.continuation and self.continuation.finished:
+            rename(self.continuation.path, successor)
+        if self._results != successor:
+            return
+        for name in RESULTS:
+            if (successor / name).exists():
+                copy(successor / name, self.path / name)
+            else:
+                remove(self.path / name)
+        remove(successor)
+
+    @property
+    def awaits_succession(self) -> bool:
+        further = self.continuation
+        return self._results != self.path or bool(further and further.finished)
 
 
 def model_folder(path: Path) -> Path:
@@ -226,19 +316,65 @@ def _copy(source: Path, target: Path) -> Path:
     return target
 
 
-def _claim(path: Path) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with suppress(FileExistsError):
-        path.mkdir(exist_ok=True)
-        if not any(path.iterdir()):
-            # Exclusive, so that of two processes with the same output only one goes on.
-            (path / "config.yaml").touch(exist_ok=False)
-            return path
-    advice = f", or go on with that run by resume={path}" if (path / "run.json").exists() else ""
-    raise UserError(f"{path} exists and will not be overwritten. Choose another output{advice}.")
+def _ending(error: BaseException) -> dict[str, str]:
+    if isinstance(error, Pruned):
+        return {"status": "pruned"}
+    if isinstance(error, Exception):
+        return {"status": "failed", "error": str(error) or type(error).__name__}
+    # Ctrl-C, or the exit of a job that goes back into a cluster's queue.
+    return {"status": "interrupted"}
 
 
-def _claim_new(name: str) -> Path:
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    lock = FileLock(path.resolve() / ".lock", is_singleton=True)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise BusyError(f"Another process is working in {path}. Wait for it.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def _claimed(path: Path) -> Iterator[Path]:
+    """Hold a free folder while its first files are written."""
+    _require_free(path)
+    is_new = not path.exists()
+    path.mkdir(parents=True, exist_ok=True)
+    (path / STARTING).touch()
+    with _locked(path):
+        # Of two processes with the same output, only one goes on.
+        _require_free(path)
+        try:
+            yield path
+        except BaseException:
+            if is_new:
+                shutil.rmtree(path, ignore_errors=True)
+            raise
+        (path / STARTING).unlink(missing_ok=True)
+
+
+def _require_free(path: Path) -> None:
+    if not path.exists():
+        return
+    advice = "Choose another output"
+    if (path / "run.json").exists():
+        with suppress(UserError):
+            if RunFolder(path).record.get("command") in RESUMABLE_COMMANDS:
+                advice += f", or go on with that run by resume={path}"
+    elif path.is_dir() and ((path / STARTING).exists() or not any(path.iterdir())):
+        return
+    raise UserError(f"{path} exists and will not be overwritten. {advice}.")
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def _new_folder(name: str) -> Path:
     safe = "".join(c if c.isalnum() or c in "_-" else "_" for c in name)[:60]
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{safe}"
     OUTPUTS.mkdir(exist_ok=True)

@@ -12,10 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeVar
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 
-from trafficcli.errors import UserError
 from trafficcli.settings import Settings
+from trafficcli.training.settings import WORKER_NUMBER
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 POLL_SECONDS = 0.05
@@ -34,6 +34,13 @@ class Launcher(Settings):
 
     backend: Literal["processes", "slurm", "submitit_local"] = "processes"
     parameters: dict[str, Any] = Field(default_factory=dict)
+    requeues: NonNegativeInt = 5
+    """How often a job that reaches its time limit goes back into the queue."""
+
+    @property
+    def submits(self) -> bool:
+        """Whether tasks go to a scheduler, and so perhaps to other machines."""
+        return self.backend != "processes"
 
 
 class Parallel(Settings):
@@ -45,7 +52,7 @@ class Parallel(Settings):
 
     def run(self, tasks: Iterable[Task], logs: Path) -> Iterator[tuple[Task, Job]]:
         """Yield each task with its finished job. The next is drawn only when a place is free."""
-        slots = [self._slot(logs) for _ in range(self.jobs)]
+        slots = [self._slot(logs, number) for number in range(self.jobs)]
         waiting = iter(tasks)
         running: dict[int, tuple[Task, Job]] = {}
         try:
@@ -67,13 +74,13 @@ class Parallel(Settings):
 
     def check(self) -> None:
         """Refuse a launcher that cannot work here, before anything is written."""
-        if self.launcher.backend != "processes":
+        if self.launcher.submits:
             self._slot(Path())
 
-    def _slot(self, logs: Path) -> "_Here":
-        if self.launcher.backend != "processes":
+    def _slot(self, logs: Path, number: int = 0) -> "_Here":
+        if self.launcher.submits:
             return _Submitit(self.launcher, logs)
-        return _Here() if self.jobs == 1 else _Worker(max(_cores() // self.jobs, 1))
+        return _Here() if self.jobs == 1 else _Worker(max(_cores() // self.jobs, 1), number)
 
 
 class _Here:
@@ -92,8 +99,8 @@ class _Here:
 class _Worker(_Here):
     """One lasting process, so that imports and data are paid for once. A crash costs one task."""
 
-    def __init__(self, threads: int) -> None:
-        self.threads = threads
+    def __init__(self, threads: int, number: int) -> None:
+        self.threads, self.number = threads, number
         self.pool: ProcessPoolExecutor | None = None
         self.latest: Future | None = None
 
@@ -102,7 +109,7 @@ class _Worker(_Here):
             self.latest and isinstance(self.latest.exception(), BrokenProcessPool)
         ):
             self.pool = ProcessPoolExecutor(
-                1, multiprocessing.get_context("spawn"), _serve, (self.threads,)
+                1, multiprocessing.get_context("spawn"), _serve, (self.threads, self.number)
             )
             self.starting = self.pool.submit(os.getpid)
         self.latest = self.pool.submit(task)
@@ -118,30 +125,20 @@ class _Worker(_Here):
 
 class _Submitit(_Here):
     def __init__(self, launcher: Launcher, logs: Path) -> None:
-        import submitit
+        from trafficcli.runs.cluster import Queue
 
-        cluster = "slurm" if launcher.backend == "slurm" else "local"
-        try:
-            self.executor = submitit.AutoExecutor(logs, cluster)
-            given = {
-                name: value for name, value in launcher.parameters.items() if value is not None
-            }
-            self.executor.update_parameters(**given)
-        except (RuntimeError, NameError, ValueError, AssertionError) as error:
-            raise UserError(
-                f"launcher.backend={launcher.backend} cannot be used: {str(error).splitlines()[0]} "
-                "Run this on a cluster's login node, and check launcher.parameters."
-            ) from None
+        self.queue = Queue(launcher.backend, launcher.parameters, launcher.requeues, logs)
 
     def submit(self, task: Callable[[], Any]) -> Job:
-        return self.executor.submit(task)
+        return self.queue.submit(task)
 
 
-def _serve(threads: int) -> None:
-    """Set up a worker: its share of the cores, and an end when its parent's comes."""
+def _serve(threads: int, number: int) -> None:
+    """Set up a worker: its share of the cores and GPUs, and an end when its parent's comes."""
     from threadpoolctl import threadpool_limits
 
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
+    os.environ[WORKER_NUMBER] = str(number)
     threadpool_limits(threads)
     # Ctrl-C reaches the whole process group; the parent passes it on as one SIGTERM.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

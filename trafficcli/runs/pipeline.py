@@ -1,11 +1,12 @@
 """A run on detector data."""
 
+import hashlib
 import logging
-import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from trafficcli.data.datasets.base import Dataset
@@ -16,7 +17,7 @@ from trafficcli.data.task import Task
 from trafficcli.errors import abridge
 from trafficcli.evaluation.assessment import Assessment, assess, scorable_origins
 from trafficcli.evaluation.predictor import Predictor
-from trafficcli.files import write_json
+from trafficcli.files import remove, write_json
 from trafficcli.models.base import Forecaster
 from trafficcli.models.ensemble import single
 from trafficcli.models.usual import remembers
@@ -76,6 +77,7 @@ class Run(BaseRun[Predictor]):
         return {
             "simulated": self.panel.simulated,
             "data_hash": self.panel.fingerprint(),
+            "context_hash": _context_hash(self.panel),
             "periods": {name: [str(times[r[0]]), str(times[r[-1]])] for name, r in periods.items()},
         }
 
@@ -105,7 +107,7 @@ class Run(BaseRun[Predictor]):
         self._save(refitted, folder.model)
         # They belong to this scored model, and would mislead the refit of one trained further.
         if options.checkpoints:
-            shutil.rmtree(options.checkpoints, ignore_errors=True)
+            remove(options.checkpoints)
 
     def _save(self, predictor: Predictor, model_folder: Path) -> None:
         TrainedModel.of(predictor, self.spec.dataset, self.panel.reading).save(model_folder)
@@ -140,6 +142,19 @@ class Run(BaseRun[Predictor]):
         if found := cautions(test.scores, model.task.level, folder.record):
             facts["Caution"] = " ".join(found)
         write_report(folder.path, title, facts, exhibits, folder.config_text, data)
+
+
+def _context_hash(panel: Panel) -> str:
+    """Of what a model learns from besides the readings. Runs that differ in it still compare."""
+    digest = hashlib.sha256(repr(panel.holidays.dates).encode())
+    arrays = [panel.positions]
+    # A graph of correlations follows from the readings, and its last digits vary among machines.
+    if (graph := panel.graph) and graph.basis != "training correlations":
+        arrays += [graph.source, graph.target, graph.weight, graph.length]
+    for array in arrays:
+        if array is not None:
+            digest.update(np.nan_to_num(array.astype(np.float32), nan=-np.inf).tobytes())
+    return digest.hexdigest()
 
 
 def _name_unused(model: Forecaster, panel: Panel) -> None:

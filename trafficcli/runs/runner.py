@@ -1,5 +1,6 @@
 """What every run does, whatever its data: train then score, or score again."""
 
+import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -8,13 +9,18 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from trafficcli.errors import UserError
+from trafficcli.files import remove
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.parallel import Parallel
-from trafficcli.runs.spec import Config, Spec
-from trafficcli.runs.tracking import Tracker, tracked
+from trafficcli.runs.spec import Config, Spec, device_at_hand, restored
+from trafficcli.runs.tracking import Tracker, Tracking, tracked
 from trafficcli.training.settings import FitOptions
 
+log = logging.getLogger(__name__)
+
 Fitted = TypeVar("Fitted")
+# The hashes in `run.json`, with what each stands for.
+FINGERPRINTS = {"data_hash": "The data", "context_hash": "The graph or the file of holidays"}
 
 
 @dataclass(frozen=True)
@@ -75,11 +81,14 @@ class BaseRun(ABC, Generic[Fitted]):
         return RunFolder.create(output, name, config or spec.config, **record)
 
     def require_same_data(self, folder: RunFolder) -> None:
-        if folder.record["data_hash"] != self.provenance["data_hash"]:
-            raise UserError(
-                f"The data has changed since the run in {folder.path} began. "
-                "Restore it, or start a new run."
-            )
+        record, now = folder.record, self.provenance
+        for key, subject in FINGERPRINTS.items():
+            # Earlier formats lack some.
+            if key in record and record[key] != now.get(key):
+                raise UserError(
+                    f"{subject} has changed since the run in {folder.path} began. "
+                    "Restore it, or start a new run."
+                )
 
     def train(
         self,
@@ -88,10 +97,48 @@ class BaseRun(ABC, Generic[Fitted]):
         watch: Callable[[int, Mapping[str, float]], None] | None = None,
         parallel: Parallel | None = None,
     ) -> None:
-        """Fit and score. In a folder with checkpoints, go on from them."""
-        spec = self.spec
+        """Fit and score. In a folder with checkpoints, go on from them.
+
+        A finished run stays as it is until the results of its continuation are complete.
+        """
         self.require_same_data(folder)
-        with tracked(folder, self.spec.mlflow) as tracker:
+        with folder.locked():
+            if not folder.finished:
+                self._train_in(folder, progress, watch, parallel)
+                return
+            folder.succeed()
+            further = folder.continuation
+            if further is None or self._supersedes(further):
+                further = folder.begin_continuation(self.spec.config)
+            try:
+                self._train_in(further, progress, watch, parallel)
+            except Exception:
+                log.info("The finished model in %s stays in use.", folder.path)
+                raise
+            complete_succession(folder, self.spec.mlflow)
+
+    def _supersedes(self, further: RunFolder) -> bool:
+        """What led to a failure is no start for other settings."""
+        return further.record["status"] == "failed" and self._trains_otherwise(further)
+
+    def _trains_otherwise(self, folder: RunFolder) -> bool:
+        return restored(folder.config).get("training") != self.spec.config.get("training")
+
+    def _train_in(
+        self,
+        folder: RunFolder,
+        progress: bool,
+        watch: Callable[[int, Mapping[str, float]], None] | None,
+        parallel: Parallel | None,
+    ) -> None:
+        spec = self.spec
+        if self._trains_otherwise(folder):
+            # They were of a refit that began from other weights.
+            remove(folder.refit_checkpoints)
+        folder.save_config(spec.config)
+        if parallel and parallel.launcher.submits:
+            spec.model.to(device_at_hand(spec.device))
+        with tracked(folder, spec.mlflow) as tracker:
 
             def on_epoch(epoch: int, metrics: Mapping[str, float]) -> None:
                 tracker.log_metrics(metrics, epoch)
@@ -102,18 +149,24 @@ class BaseRun(ABC, Generic[Fitted]):
                 for _, job in (parallel or Parallel()).run(tasks, folder.path / "jobs"):
                     job.result()
 
-            options = FitOptions(
-                spec.training, spec.seed, folder.checkpoints, progress, on_epoch, run_all
+            shared = FitOptions(
+                spec.training, spec.seed, progress=progress, run_all=run_all, device=spec.device
             )
             start = time.perf_counter()
-            fitted = self._fit(options)
+            fitted = self._fit(replace(shared, checkpoints=folder.checkpoints, on_epoch=on_epoch))
             folder.update(fit_seconds=round(time.perf_counter() - start, 2))
             self._score(fitted, folder, tracker)
             if spec.refit:
-                checkpoints = folder.checkpoints / "refit"
-                anew = FitOptions(spec.training, spec.seed, checkpoints, progress, label="Refit")
-                self._refit(fitted, folder, replace(anew, run_all=run_all))
+                anew = replace(shared, checkpoints=folder.refit_checkpoints, label="Refit")
+                self._refit(fitted, folder, anew)
 
     def evaluate(self, fitted: Fitted, folder: RunFolder) -> None:
         with tracked(folder, self.spec.mlflow) as tracker:
             self._score(fitted, folder, tracker)
+
+
+def complete_succession(folder: RunFolder, settings: Tracking) -> None:
+    """Put a finished continuation in its run's place, in the folder and in MLflow."""
+    with folder.locked():
+        folder.succeed()
+        Tracker(folder, settings).end("FINISHED")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trafficcli.errors import Pruned
+from trafficcli.files import write_bytes
 from trafficcli.runs.guest import hushed
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ class Search:
         """First those that were asked for before an interruption, then new ones."""
         import optuna
 
+        self._drop_torn_line()
         for number in range(self.count):
             # Seeded by trial, so that a resumed search proposes what it would have.
             self.study.sampler = optuna.samplers.TPESampler(
@@ -82,9 +84,10 @@ class Search:
     @cached_property
     def storage(self) -> "optuna.storages.BaseStorage":
         import optuna
-        from optuna.storages.journal import JournalFileBackend
+        from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 
-        backend = JournalFileBackend(str(self.journal))
+        # The default lock is a symbolic link, which Windows allows only to administrators.
+        backend = JournalFileBackend(str(self.journal), JournalFileOpenLock(str(self.journal)))
         return optuna.storages.JournalStorage(backend)
 
     @cached_property
@@ -103,6 +106,12 @@ class Search:
         study_id = self.storage.get_study_id_from_name(self.study.study_name)
         trial_id = self.storage.get_trial_id_from_study_id_trial_number(study_id, number)
         return optuna.Trial(self.study, trial_id)
+
+    def _drop_torn_line(self) -> None:
+        """A kill or a full disk can leave half a line, which would spoil the next one too."""
+        content = self.journal.read_bytes() if self.journal.exists() else b""
+        if content and not content.endswith(b"\n"):
+            write_bytes(self.journal, content[: content.rfind(b"\n") + 1])
 
     def _draw(self, trial: "optuna.Trial", key: str) -> Any:
         """A trial that has drawn before gives the same value again."""

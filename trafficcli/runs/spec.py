@@ -1,5 +1,6 @@
 """A resolved config, checked and turned into objects."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from trafficcli.evaluation.calibration import Calibration
 from trafficcli.migrations import stored_defaults
 from trafficcli.models.base import Model
 from trafficcli.models.ensemble import build_model
+from trafficcli.runs.parallel import Launcher
 from trafficcli.runs.tracking import Tracking
 from trafficcli.settings import (
     Defaults,
@@ -27,7 +29,11 @@ from trafficcli.settings import (
 )
 from trafficcli.training.settings import Training
 
+log = logging.getLogger(__name__)
+
 Config = dict[str, Any]
+# These say where a run is made, not what it finds.
+CIRCUMSTANCES = ("jobs", "launcher", "device")
 D = TypeVar("D", bound=DataSource)
 M = TypeVar("M", bound=Model)
 
@@ -84,7 +90,9 @@ class Spec(Generic[D, M]):
         sections["dataset"] = build(DataSource, own["dataset"], "dataset")  # type: ignore[type-abstract]
         sections["model"] = build_model(own["model"])
         check_kinds(sections["model"], sections["dataset"])
-        sections["model"].to(check_device(sections["device"]))
+        # The machine that submits jobs need not have the device that they will use.
+        submits = parse(Launcher, config.get("launcher") or {}, "launcher").submits
+        sections["model"].to((_well_formed if submits else check_device)(sections["device"]))
         return cls(own, **sections)
 
 
@@ -105,6 +113,11 @@ def restored(config: Mapping[str, Any], sections: type[RunSections] = RunSection
     return with_defaults(config, sections, stored_defaults)
 
 
+def in_circumstances(config: Config, present: Config) -> Config:
+    """`config`, to be run where and how `present` says."""
+    return config | {key: present[key] for key in CIRCUMSTANCES if key in present}
+
+
 def check_kinds(model: Model, dataset: DataSource) -> None:
     if model.kind != dataset.holds:
         raise UserError(model.wrong_data.format(model=model.name, data=dataset.name))
@@ -112,10 +125,27 @@ def check_kinds(model: Model, dataset: DataSource) -> None:
 
 def check_device(name: str) -> str:
     """A GPU that is asked for must exist, even for a model that would not use it."""
-    if not re.fullmatch(r"auto|cpu|mps|cuda(:\d{1,2})?", name):
-        raise UserError(f"device={name} is not valid: it should be auto, cpu, cuda, cuda:N or mps.")
-    if name not in ("auto", "cpu"):
+    if _well_formed(name) not in ("auto", "cpu"):
         from trafficcli.training.device import choose_device
 
         choose_device(name)
+    return name
+
+
+def device_at_hand(name: str) -> str:
+    """For the work that stays on the machine that submits jobs."""
+    try:
+        return check_device(name)
+    except UserError:
+        log.warning(
+            "This machine has no %s. The members of an ensemble or a blend use it in their jobs, "
+            "and all other work runs here with device=auto.",
+            name,
+        )
+        return "auto"
+
+
+def _well_formed(name: str) -> str:
+    if not re.fullmatch(r"auto|cpu|mps|cuda(:\d{1,2})?", name):
+        raise UserError(f"device={name} is not valid: it should be auto, cpu, cuda, cuda:N or mps.")
     return name

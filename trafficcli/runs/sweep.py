@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,11 +15,11 @@ from trafficcli.evaluation.trajectory_scores import MAP_SCORES, PATH_SCORES
 from trafficcli.files import write_text
 from trafficcli.reporting.export import save_table
 from trafficcli.reporting.leaderboard import CALIBRATED, POINT_SCORES
-from trafficcli.runs.children import Child
+from trafficcli.runs.children import Child, require_children_alike
 from trafficcli.runs.folder import RunFolder, to_yaml
 from trafficcli.runs.parallel import Parallel
 from trafficcli.runs.search import Grid, Parameters, Search, Space, Span
-from trafficcli.runs.spec import Config, restored
+from trafficcli.runs.spec import Config, in_circumstances, restored
 from trafficcli.runs.tracking import Tracker
 from trafficcli.settings import Settings
 
@@ -100,15 +100,14 @@ class Sweep:
         def unfinished() -> Iterator[Child]:
             for number, parameters in plan.trials():
                 path = self.folder.children.resolve() / f"{number:03}"
-                if (path / "run.json").exists():
-                    config = restored(RunFolder(path).config)
-                else:
-                    config = self.config_of(parameters)
-                child = Child(path, config, parameters, tracker.run_id, plan.watcher(number))
+                child = Child(path, {}, parameters, tracker.run_id, plan.watcher(number))
                 if child.ended:
                     conclude(child)
-                else:
-                    yield child
+                    continue
+                config = self.config_of(parameters)
+                if child.record:
+                    config = in_circumstances(restored(RunFolder(path).config), config)
+                yield replace(child, config=config)
 
         try:
             with bar:
@@ -121,6 +120,7 @@ class Sweep:
             )
             trials = pd.DataFrame([self._row(record.parent) for record in started])
             save_table(trials, self.folder.path / "trials.csv")
+        require_children_alike(self.folder)
         self._choose(trials, tracker)
         if absent := [name for name in self.settings.show or () if name not in trials]:
             log.warning("sweep.show names %s, which no trial has.", ", ".join(absent))
@@ -170,4 +170,4 @@ class Sweep:
         heading = f"# Trial {best['trial']}: validation {metric} {best[metric]:.5g}\n"
         write_text(self.folder.path / "best.yaml", heading + to_yaml(config))
         self.folder.update(best_trial=int(best["trial"]))
-        tracker.log_metrics({f"validation/{metric}": float(best[metric])})
+        tracker.log_summary({f"validation/{metric}": float(best[metric])})

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from trafficcli.arrays import Array, batches
 from trafficcli.errors import TrainingError
 from trafficcli.training.checkpoint import TrainingState
-from trafficcli.training.device import to_tensors
+from trafficcli.training.device import memory_advice, to_tensors
 from trafficcli.training.settings import FitOptions, Training
 
 Network = TypeVar("Network", bound=nn.Module)
@@ -50,6 +50,17 @@ def train(
     Randomness depends on the seed and the epoch alone, and the schedule on the history alone,
     so a run that is resumed from a checkpoint ends with the same weights as one that never stopped.
     """
+    remedy = (
+        f"Lower training.batch_size (now {options.training.batch_size}) or jobs, or use "
+        "device=cpu. `traffic train resume=` accepts all three."
+    )
+    with memory_advice(remedy):
+        return _train(network, objective, options, device)
+
+
+def _train(
+    network: Network, objective: Objective[Network], options: FitOptions, device: torch.device
+) -> History:
     settings = options.training
     network.to(device)
     optimiser = torch.optim.Adam(

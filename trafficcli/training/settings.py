@@ -9,6 +9,9 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from trafficcli.arrays import Array
 from trafficcli.settings import Rate, Settings
 
+# The environment variable in which a local worker process finds its number, from 0.
+WORKER_NUMBER = "TRAFFIC_WORKER"
+
 
 class Training(Settings):
     """The `training` section of the config, which neural models heed."""
@@ -47,6 +50,7 @@ class FitOptions:
     label: of the progress bar.
     start: the weights of an earlier fit of this model, from which a network goes on.
     settled: validation is now part of training, so what `start` chose on it stays as it was.
+    device: for the tasks of `run_all`, which may run on other machines; None is the model's own.
     """
 
     training: Training = field(default_factory=Training)
@@ -58,3 +62,4 @@ class FitOptions:
     label: str = "Training"
     start: Mapping[str, Array] = field(default_factory=dict)
     settled: bool = False
+    device: str | None = None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic, Self
+from typing import Any, Generic
 
 import numpy as np
 import torch
@@ -15,7 +15,7 @@ from torch import Tensor
 from trafficcli.arrays import Array, batches
 from trafficcli.errors import UserError
 from trafficcli.models.base import Forecaster, Model, Weights, prefixed, under
-from trafficcli.training.device import choose_device, to_array, to_tensors
+from trafficcli.training.device import choose_device, memory_advice, to_array, to_tensors
 from trafficcli.training.loop import Network, Objective, train
 from trafficcli.training.settings import FitOptions, Training
 
@@ -66,9 +66,6 @@ class Neural(Model, Generic[Network]):
             for name, weight in own.items():
                 weight.copy_(torch.tensor(earlier[name]))
 
-    def to(self, device: str) -> Self:
-        return super().to(str(choose_device(device)))
-
     @property
     def uses_training(self) -> bool:
         return True
@@ -81,13 +78,14 @@ class Neural(Model, Generic[Network]):
         """
         return False
 
-    @property
+    @cached_property
     def device(self) -> torch.device:
-        return torch.device(self._device)
+        """Chosen at first use, so by the process that does the work."""
+        return choose_device(self._device)
 
     @cached_property
     def network(self) -> Network:
-        with torch.random.fork_rng(devices=[]):
+        with torch.random.fork_rng(devices=[]), memory_advice("Lower jobs, or use device=cpu."):
             return self.restore_network().to(self.device).eval()
 
     def restore_network(self) -> Network:
@@ -112,7 +110,7 @@ class Neural(Model, Generic[Network]):
     ) -> dict[str, Array]:
         """Apply `compute` to batches of examples, and join its outputs along their first axis."""
         parts: dict[str, list[Array]] = {}
-        with self._threads():
+        with self._threads(), memory_advice("Lower jobs, or use device=cpu."):
             for batch in batches(len(ids), batch_size):
                 for name, tensor in compute(to_tensors(cut(ids[batch]), self.device)).items():
                     parts.setdefault(name, []).append(to_array(tensor))

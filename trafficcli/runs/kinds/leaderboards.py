@@ -65,9 +65,8 @@ def rank_forecasts(
     }.items():
         save_table(frame, folder.path / f"{name}.csv")
     table = _publish(folder, leaderboard.leaderboard_table(board, layout.unit, columns))
-    for row in board.to_dict("records"):
-        scores = ("mae", "rmse", "interval_score", "picp")
-        tracker.log_metrics({f"{row['model']}/{s}": row[s] for s in scores if not np.isnan(row[s])})
+    rows, scores = board.to_dict("records"), ("mae", "rmse", "interval_score", "picp")
+    tracker.log_summary({f"{row['model']}/{score}": row[score] for row in rows for score in scores})
 
     eventful = _most_eventful(result.sensors)
     tabled = [sensor for sensor in layout.sensors if sensor in eventful[:TABLED_SENSORS]]
@@ -153,7 +152,7 @@ def rank_paths(
     save_table(board, folder.path / "leaderboard.csv")
     columns = settings.scores or leaderboard.USUAL_TRACK_COLUMNS
     table = _publish(folder, leaderboard.trajectory_leaderboard(board, columns))
-    tracker.log_metrics({f"{r.model}/{r.group}/miss_rate": r.miss_rate for r in board.itertuples()})
+    tracker.log_summary({f"{r.model}/{r.group}/miss_rate": r.miss_rate for r in board.itertuples()})
     data = _data_label(next(iter(contenders.values()))[0])
     write_report(
         folder.path, f"Comparison on {data}", {"Data": data}, [table], folder.config_text, data

@@ -1,0 +1,1 @@
+"""Making an MLflow store agree with run folders."""
