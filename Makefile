@@ -19,8 +19,11 @@ install: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
+# Between them, these files use every dependency.
+LOWEST_TESTS := sync records cluster dependencies baselines reader_forms scan
+
 test-lowest: $(LOWEST)/.installed  ## With each dependency at its lower bound; needs Python 3.11
-	$(LOWEST)/$(SCRIPTS)/python -m pytest tests/test_dependencies.py $(ARGS)
+	$(LOWEST)/$(SCRIPTS)/python -m pytest $(LOWEST_TESTS:%=tests/test_%.py) $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

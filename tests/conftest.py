@@ -1,3 +1,4 @@
+import copy
 import os
 from pathlib import Path
 
@@ -21,6 +22,31 @@ def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     monkeypatch.setenv("TRAFFIC_PLUGINS", "")
+
+
+_COMPOSED = {}
+
+
+@pytest.fixture
+def _quick(monkeypatch):
+    """For many tiny commands, whose time would go to Hydra and to a study's pictures."""
+    from trafficcli.api import composing
+
+    def remembering(function):
+        def call(*arguments, **named):
+            if (key := repr((function, arguments, named))) not in _COMPOSED:
+                _COMPOSED[key] = function(*arguments, **named)
+            return copy.deepcopy(_COMPOSED[key])
+
+        return call
+
+    def draw_nothing(exhibit, path, source):
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
+
+    for name in ("from_files", "overridden"):
+        monkeypatch.setattr(composing, name, remembering(getattr(composing, name)))
+    monkeypatch.setattr("trafficcli.reporting.page.draw", draw_nothing)
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from trafficcli.models.members import MemberFit
 from trafficcli.runs import cluster
 from trafficcli.runs.folder import RunFolder
 
+pytestmark = pytest.mark.usefixtures("_quick")
 ENSEMBLE = ["train", *NETWORK, *OFFLINE, "model.members=2", "launcher=slurm", "output=run"]
 
 
@@ -55,7 +56,6 @@ def test_a_trial_that_outlives_its_time_limit_twice_ends_the_same(traffic, monke
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]))
     model = [*NETWORK, "model._target_=tests.timing_out.TimingOut", "training.epochs=3"]
     sweep = ["sweep", *model, *OFFLINE, "seed=choice(0)"]
-    monkeypatch.setattr("trafficcli.api.sweeping.write_report", lambda *_: None)
     limit = ["launcher.parameters.timeout_min=9", "launcher.requeues=2"]
     traffic(*sweep, "launcher=submitit_local", *limit, "output=queued")
     traffic(*sweep, "output=straight")

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from torch.fx.experimental import _config as shapes
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -22,6 +23,7 @@ from trafficcli.runs.parallel import Parallel
 from trafficcli.training.device import choose_device
 from trafficcli.training.settings import WORKER_NUMBER, FitOptions, Training
 
+pytestmark = pytest.mark.usefixtures("_quick")
 aten = torch.ops.aten
 
 
@@ -67,7 +69,7 @@ def test_every_network_trains_and_forecasts_on_another_device(name):
     else:
         cases = cases_of(recordings()[0])[:2]
         data, inputs = TrackData(cases, cases, True), (cases,)
-    with AsOnAGpu() as check:
+    with shapes.patch(meta_nonzero_assume_all_nonzero=True), AsOnAGpu() as check:
         model.fit(data, FitOptions(Training(epochs=1, batches_per_epoch=1, batch_size=2)))
         in_training = check.operations
         model.predict(*inputs)

@@ -17,6 +17,7 @@ from tests.records import NETWORK, OFFLINE, forecast, record, results, write_dat
 from trafficcli.cli import main
 from trafficcli.runs.folder import RunFolder
 
+pytestmark = pytest.mark.usefixtures("_quick")
 FURTHER = ["train", "resume=run", "training.epochs=3"]
 COMMANDS = {
     "train": ["train", *NETWORK],
@@ -65,11 +66,7 @@ def finished_forecasts():
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_whichever_write_fails_nothing_is_lost_and_a_resume_ends_the_same(
-    traffic, name, monkeypatch
-):
-    # Pictures take most of the time, and are written like any other file.
-    monkeypatch.setattr("trafficcli.reporting.page.draw", lambda _, path, __: draw_blank(path))
+def test_whichever_write_fails_nothing_is_lost_and_a_resume_ends_the_same(traffic, name):
     write_data()
     data, command, earlier = Path("data.csv").read_bytes(), COMMANDS[name], {}
     command = [*command, *OFFLINE, "output=run"]
@@ -103,8 +100,3 @@ def test_whichever_write_fails_nothing_is_lost_and_a_resume_ends_the_same(
         traffic(*([command[0], "resume=run"] if begun else command))
         assert (results("run"), record("run")["status"]) == (whole, "finished"), case
         assert Path("data.csv").read_bytes() == data
-
-
-def draw_blank(path):
-    path.parent.mkdir(exist_ok=True)
-    path.touch()

@@ -31,6 +31,7 @@ from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.pipeline import Run
 from trafficcli.runs.search import Search, Span
 
+pytestmark = pytest.mark.usefixtures("_quick")
 TRAIN = ["train", *NETWORK, *OFFLINE]
 FURTHER = ["train", "resume=run", "training.epochs=4"]
 SWEEP = ["sweep", "model=persistence", "seed=0,1", "output=study"]
@@ -38,9 +39,8 @@ EDGES = "from,to,weight\na,b,{}\n"
 
 
 @pytest.fixture(autouse=True)
-def _data(_own_folder, monkeypatch):
+def _data(_own_folder):
     write_data()
-    monkeypatch.setattr("trafficcli.api.sweeping.write_report", lambda *_: None)
 
 
 def test_a_refused_resume_changes_nothing_and_the_right_one_then_trains(traffic):

@@ -9,8 +9,10 @@ import threading
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import mlflow
 import pytest
 from mlflow import MlflowClient
+from packaging.version import Version
 
 import trafficcli
 from tests.helpers import free_port, serving
@@ -19,6 +21,7 @@ from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.mirror.store import sqlite_file, tracking_uri
 from trafficcli.runs.tracking import Tracker
 
+pytestmark = pytest.mark.usefixtures("_quick")
 NAIVE = ["train", "model=persistence", *TINY]
 
 
@@ -31,11 +34,10 @@ def empty_store(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _project(_own_folder, empty_store, monkeypatch):
+def _project(_own_folder, empty_store):
     write_data()
     Path("outputs").mkdir()
     shutil.copy(empty_store, "outputs")
-    monkeypatch.setattr("trafficcli.api.sweeping.write_report", lambda *_: None)
 
 
 def client():
@@ -161,6 +163,9 @@ def test_the_experiment_comes_from_the_config_or_the_environment_and_may_be_dele
     assert [run.info.status for run in runs_in("roads-2")] == ["FINISHED"]
 
 
+@pytest.mark.skipif(
+    Version(mlflow.__version__) < Version("3.18"), reason="MLflow opens no store of a later MLflow"
+)
 def test_a_store_of_the_first_release_opens_after_a_move(traffic, monkeypatch):
     with tarfile.open(Path(__file__).parent / "releases/fdfbe6e/project.tar.xz") as archive:
         archive.extractall(filter="data")

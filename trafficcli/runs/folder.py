@@ -42,6 +42,8 @@ RESULTS = (
 CONTINUATION, SUCCESSOR = "continuation", "successor"
 # Marks a folder that is claimed and has no record yet, so that after a kill it can be claimed anew.
 STARTING = ".starting"
+# A study reads the configs of its children many times, and the loader in C is much faster.
+_SAFE_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class BusyError(UserError):
@@ -286,7 +288,7 @@ def model_folder(path: Path) -> Path:
 
 def read_config(path: Path) -> dict[str, Any]:
     """A stored config, in which a copy of the data is named by where it is now."""
-    config = dict(yaml.safe_load(path.read_bytes()))
+    config = dict(yaml.load(path.read_bytes(), _SAFE_LOADER))
     if not _keeps_copy(config):
         return config
     return _with_data_at(config, str(path.resolve().parent / config["dataset"]["path"]))

@@ -12,6 +12,7 @@ from trafficcli.runs.mirror.content import (
     STATUSES,
     UNLOGGED_SCORES,
     Point,
+    curves_so_far,
     flatten,
     score_points,
     status_of,
@@ -73,6 +74,7 @@ class Tracker:
         if settings.enabled:
             with self._guard():
                 self._connected().set_status("RUNNING")
+                self._connected().log(curves_so_far(folder))
 
     @property
     def client(self) -> "MlflowClient | None":

@@ -127,7 +127,7 @@ def _run_epoch(
         losses.append(_finite(loss, "the training loss"))
         state.optimiser.zero_grad()
         loss.backward()
-        norm = nn.utils.clip_grad_norm_(weights, settings.gradient_clip, foreach=True)
+        norm = nn.utils.clip_grad_norm_(weights, settings.gradient_clip)
         _finite(norm, "the gradient")
         state.optimiser.step()
         updates = (epoch - 1) * len(chosen) + len(losses)

@@ -41,7 +41,7 @@ def parameters_of(folder: RunFolder) -> dict[str, str]:
 
 def points_of(folder: RunFolder) -> Iterator[Point]:
     """The losses by epoch, the scores, and a study's summary."""
-    yield from _curves_of_checkpoints(folder) or _curves_of_model(folder)
+    yield from curves_so_far(folder) or _curves_of_model(folder)
     if (folder.path / "metrics.json").exists():
         yield from score_points(folder.metrics)
     yield from (Point(*item) for item in folder.record.get("summary", {}).items())
@@ -101,7 +101,8 @@ def as_key(name: str) -> str:
     return re.sub(r"[^\w./ -]|\.\.+", "_", name)[:250]
 
 
-def _curves_of_checkpoints(folder: RunFolder) -> list[Point]:
+def curves_so_far(folder: RunFolder) -> list[Point]:
+    """The losses of the epochs that the checkpoints hold."""
     points = []
     for path in sorted(folder.checkpoints.rglob("last.safetensors")):
         if not path.is_relative_to(folder.refit_checkpoints):
