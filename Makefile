@@ -9,7 +9,7 @@ BIN := .venv/$(SCRIPTS)
 LOWEST ?= .venv-lowest
 INSTALLED := .venv/.installed
 
-.PHONY: run install test test-lowest lint smoke bench
+.PHONY: run install test test-lowest lint smoke docs bench
 
 run: $(INSTALLED)  ## Train gru_kf on the simulated corridor; ARGS="..." adds overrides
 	$(BIN)/traffic train model=gru_kf $(ARGS)
@@ -33,6 +33,9 @@ lint: $(INSTALLED)
 
 smoke: $(INSTALLED)  ## Every model and command, for seconds each
 	$(BIN)/python scripts/smoke.py
+
+docs: $(INSTALLED)  ## The manual, in site/; a broken link fails
+	$(BIN)/mkdocs build
 
 bench: $(INSTALLED)  ## Speed and memory, beside other libraries; needs the i5 and england_sites data
 	for script in scripts/bench_*.py; do echo "$$script"; $(BIN)/python $$script || exit; done
