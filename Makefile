@@ -35,7 +35,7 @@ smoke: $(INSTALLED)  ## Every model and command, for seconds each
 	$(BIN)/python scripts/smoke.py
 
 docs: $(INSTALLED)  ## The manual, in site/; a broken link fails
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: $(INSTALLED)  ## Speed and memory, beside other libraries; needs the i5 and england_sites data
 	for script in scripts/bench_*.py; do echo "$$script"; $(BIN)/python $$script || exit; done
