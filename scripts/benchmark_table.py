@@ -15,7 +15,7 @@ CORRIDORS = {"amsterdam_corridor": (1, 5), "m6": (1, 4)}
 NETWORKS = {"i5": (3, 6, 12), "amsterdam": (1, 5, 10), "los_loop": (3, 12)}
 EVERYWHERE = """
     persistence historical_average kf dlm gbdt mlp tcn dgcn astgcn_ensemble stgcn graph_wavenet
-    gru_kf blend
+    gru_kf blend anyroad anyroad_untuned
 """
 ON_CORRIDORS = """
     knn arima sarima ets akf adaptive_dlm cgomfsm lstm gru gru_direct gru_kf_paper gru_transport
@@ -27,13 +27,16 @@ FURTHER = {
     **dict.fromkeys(CORRIDORS, f"{ON_CORRIDORS} {REFERENCES}"),
     **dict.fromkeys(["i5", "los_loop"], REFERENCES),
 }
-# gbdt stands for the script that a practitioner would write, so it has the usual calibration.
-OVERRIDES = {"gbdt": ["calibration.by_regime=false", "calibration.window=0"]}
+# Rows that are not a model's defaults. gbdt stands for the script that a practitioner would write.
+VARIANTS = {
+    "gbdt": ["model=gbdt", "calibration.by_regime=false", "calibration.window=0"],
+    "anyroad_untuned": ["model=anyroad", "model.tune=false"],
+}
 HEADER = ["Model", "MAE", "RMSE", "Interval score", "Coverage, %", "In jams, %", "Fit, s"]
 
 
 def train(model: str, dataset: str, folder: Path) -> None:
-    new = [f"model={model}", f"dataset={dataset}", f"output={folder}", *OVERRIDES.get(model, [])]
+    new = [*VARIANTS.get(model, [f"model={model}"]), f"dataset={dataset}", f"output={folder}"]
     with contextlib.redirect_stdout(sys.stderr):
         if status := main(["train", *([f"resume={folder}"] if folder.exists() else new)]):
             raise SystemExit(status)

@@ -10,7 +10,7 @@ from trafficcli.files import read_json
 from trafficcli.runs.pipeline import Run
 from trafficcli.runs.spec import Spec
 
-MODELS = ("blend", "mlp", "gbdt", "kf", "seasonal_naive")
+MODELS = ("blend", "anyroad", "anyroad_untuned", "mlp", "gbdt", "kf", "seasonal_naive")
 STEP, BUSY = 24, 1.5
 
 
@@ -43,6 +43,9 @@ if __name__ == "__main__":
         folder = given.folder / f"{given.dataset}.{model}"
         if folder.exists():
             run = trafficcli.train(resume=folder)
+        elif model == "anyroad_untuned":
+            untuned = {"model.tune": False}
+            run = trafficcli.train(given.dataset, "anyroad", overrides=untuned, output=folder)
         else:
             run = trafficcli.train(given.dataset, model, output=folder)
         print("", f" `{given.dataset}` | `{model}` | {' | '.join(row(run))} ", "", sep="|")
