@@ -28,7 +28,7 @@ REAL = {
     "metro_i94": [],
 }
 ROADS, TOWNS = "simulated roads", "simulated counts"
-# The set, the target, the interval, the horizon in steps, and the share of all examples in percent.
+# The set, the target, the interval, the horizon in steps, and its weight in the mixture.
 MIXTURE = [
     ("i5", "speed", "5min", 12, 13),
     ("i5", "speed", "5min", 72, 2),
