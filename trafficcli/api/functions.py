@@ -71,17 +71,27 @@ def train(
     config_dir: PathLike | None = None,
     progress: bool = True,
 ) -> RunResult:
-    """Fit a model, calibrate its intervals, score it, and keep it all in a run folder.
+    """Train a model on your data, score it on days that it has not seen, and keep it in a folder.
 
-        run = trafficcli.train(frame, model="gru_kf", horizon=4, overrides={"model.lam": 0.8})
-        run.metrics["test"]["mae"]
+    ```python
+    run = trafficcli.train(frame, model="anyroad", horizon="1h")
+    run.metrics["test"]["mae"]
+    run.forecast(latest)
+    ```
 
-    data: a DataFrame, a path or a data set's name; by default the simulated corridor.
-    model: a config's name, or the class of your own network.
-    history, horizon: steps of the data, or a duration such as "24h".
-    refit: after scoring, fit on all the data. init: a run to start from, on grown data.
-    overrides: any keys of the config.
-    resume: a run to go on with. config: a run's `config.yaml` to start from.
+    Args:
+        data: A DataFrame, a path or a data set's name; by default a simulated motorway.
+        model: A config's name, or the class of your own network; by default `"gru_kf"`.
+        target: The variable to forecast, such as `"flow"` for counts.
+        history: How far the model looks back, in steps or as a duration such as `"2h"`.
+        horizon: How far it looks ahead, in the same form.
+        level: The share of true values that the intervals should cover; by default 0.95.
+        refit: Whether to fit again on all the data after scoring.
+        init: A trained run to start from, when the data has grown.
+        overrides: Any other keys of the config, as in `{"dataset.holidays": "NL"}`.
+        output: The run folder; by default a new one under `outputs/`.
+        resume: An interrupted run to go on with.
+        config: A run's `config.yaml` to start from.
     """
     task = {"target": target, "history": history, "horizon": horizon, "level": level}
     places = {"output": output, "resume": resume, "config_file": config, "config_dir": config_dir}
@@ -99,11 +109,18 @@ def evaluate(
     output: PathLike | None = None,
     config_dir: PathLike | None = None,
 ) -> RunResult:
-    """Score a trained run again, without fitting anything, into a new run folder.
+    """Check how well a trained run forecasts newer data.
 
-        trafficcli.evaluate(run, next_month).metrics["test"]["picp"]
+    Nothing is fitted or calibrated anew. The scores and the report go into a new run folder.
 
-    data: by default the run's own. Of a DataFrame or file, all that the model has not seen counts.
+    ```python
+    trafficcli.evaluate(run, next_month).metrics["test"]["picp"]  # the coverage
+    ```
+
+    Args:
+        run: What `train` returned, or a run folder.
+        data: By default the run's own. In a DataFrame or file, everything after the run's
+            training and validation periods is scored.
     """
     named: dict[str, Any] = {"device": device, "output": output, "config_dir": config_dir}
     with requesting(data, None, overrides, **named) as request:
@@ -122,15 +139,22 @@ def forecast(
     overrides: Overrides | None = None,
     config_dir: PathLike | None = None,
 ) -> ForecastResult:
-    """Forecast the steps after the last reading in `data`.
+    """Forecast the steps after the last reading, at once or with a trained run.
 
-        trafficcli.forecast(frame, horizon="1h").table
-        trafficcli.forecast(latest, run="outputs/mine").table
+    ```python
+    trafficcli.forecast(frame, horizon="1h").table
+    trafficcli.forecast(latest, run="outputs/mine").save("next_hour.csv")
+    ```
 
-    run: a trained run, which has fixed the target, horizon and level. Without one, anyroad's
-        shipped weights forecast, calibrated on the past of `data`.
-    quantiles: further levels, such as [0.1, 0.9], for the columns q0.1 and q0.9.
-    overrides: the reader's options, such as {"dataset.units.speed": "mph"}.
+    Args:
+        data: The readings so far, as a DataFrame, a path or a data set's name.
+        run: A trained run, which has fixed the target, horizon and level. Without one, the
+            shipped network `anyroad` forecasts, and is calibrated on the past of `data`.
+        target: The variable to forecast, such as `"flow"` for counts.
+        horizon: How far to look ahead, in steps or as a duration such as `"24h"`.
+        level: The share of true values that the intervals should cover; by default 0.95.
+        quantiles: Further quantiles; `[0.1, 0.9]` adds the columns `q0.1` and `q0.9`.
+        overrides: The reader's options, such as `{"dataset.units.speed": "mph"}`.
     """
     task = {"target": target, "horizon": horizon, "level": level, "quantiles": quantiles}
     more: dict[str, Any] = {"config_dir": config_dir, **task}
@@ -161,13 +185,21 @@ def compare(
     config_dir: PathLike | None = None,
     progress: bool = True,
 ) -> Comparison:
-    """Rank runs that exist, or train `models` on `data` over several seeds and rank those.
+    """Rank models on the same forecasts, and test whether their differences are more than luck.
 
-        trafficcli.compare([run, "outputs/other"]).leaderboard
-        trafficcli.compare(frame, models=["akf", "gbdt", "gru_kf model.lam=0.8"], seeds=3)
+    It ranks runs that you already have, or first trains `models` on the data.
 
-    runs: results, folders or globs. With `models`, the first argument is the data.
-    models: each a config's name with any overrides, or a class; a mapping gives them labels.
+    ```python
+    trafficcli.compare([run, "outputs/other"]).leaderboard
+    trafficcli.compare(frame, models=["akf", "gbdt", "gru_kf model.lam=0.8"], seeds=3)
+    ```
+
+    Args:
+        runs: Results, folders or patterns. With `models`, this first argument is the data.
+        models: Each is a config's name with any overrides, or a class. A mapping from labels
+            to those gives the rows of the leaderboard your own names.
+        seeds: How often to train each model that has randomness, or a list of the seeds.
+        jobs: How many runs to train at a time.
     """
     if models is not None and data is None and not isinstance(runs, list | tuple):
         runs, data = None, runs
@@ -198,13 +230,18 @@ def sweep(
     config_dir: PathLike | None = None,
     progress: bool = True,
 ) -> SweepResult:
-    """Try many settings, and choose the best on the validation period.
+    """Try many settings of a model, and choose the best on the validation period.
 
-        found = trafficcli.sweep(frame, "gru_kf", {"model.lam": [0.6, 0.8, 1.0]})
-        found.trials, found.best.forecast(latest)
+    ```python
+    found = trafficcli.sweep(frame, "gru_kf", {"model.lam": [0.6, 0.8, 1.0]})
+    found.trials
+    found.best.forecast(latest)
+    ```
 
-    params: for each key a list of values, or text in Hydra's grammar, such as "interval(0,0.5)".
-    trials: search with Optuna for so many trials, in place of the whole grid.
+    Args:
+        params: For each key, a list of values, or a range such as `"interval(0,0.5)"`.
+        trials: Search with Optuna for this many trials, in place of trying every combination.
+        jobs: How many trials to train at a time.
     """
     if not isinstance(params or {}, Mapping):
         raise UserError('params maps keys to values, as in {"model.lam": [0.6, 1.0]}.')
@@ -235,11 +272,16 @@ def backtest(
     config_dir: PathLike | None = None,
     progress: bool = True,
 ) -> Backtest:
-    """Train again and again as the test period goes by, and score each stretch as it comes.
+    """Replay the past as if you had retrained regularly, to see whether the scores last.
 
-        trafficcli.backtest(frame, "akf", folds=4, horizon="24h").folds
+    ```python
+    trafficcli.backtest(frame, "akf", folds=4, horizon="24h").folds
+    ```
 
-    folds: into how many stretches the test period is cut.
+    Args:
+        folds: Into how many stretches the test period is cut. For each, a new model is
+            trained on the data before it.
+        jobs: How many folds to train at a time.
     """
     task = {"target": target, "history": history, "horizon": horizon, "level": level}
     places = {"output": output, "resume": resume, "config_file": config, "config_dir": config_dir}
@@ -257,9 +299,15 @@ def inspect(
 ) -> Inspection:
     """Read data as training would, and say what was understood and what was guessed.
 
-        trafficcli.inspect("export.xlsx", overrides={"dataset.date_order": "dmy"}).table
+    ```python
+    found = trafficcli.inspect("export.xlsx", overrides={"dataset.date_order": "dmy"})
+    found.guesses, found.faults, found.table
+    ```
 
-    target: the variable that `plot` draws, and that a table holds whose columns do not say.
+    Args:
+        data: A DataFrame, a path or a data set's name.
+        target: The variable to plot. It also says what the numbers are, if no column name does.
+        overrides: The reader's options, which overrule its guesses.
     """
     with requesting(data, None, overrides, target=target, config_dir=config_dir) as request:
         return inspecting.inspect(request)
@@ -268,21 +316,28 @@ def inspect(
 def sync(
     runs: Sequence[PathLike] | PathLike | None = None, *, experiment: str | None = None
 ) -> SyncResult:
-    """Make the MLflow store agree with run folders. It can be repeated at any time.
+    """Add to MLflow whatever it lacks of your run folders. It is safe to repeat.
 
-        trafficcli.sync("outputs/*").changed
+    ```python
+    trafficcli.sync("outputs/*").changed
+    ```
 
-    runs: results, folders or globs; by default all under `outputs/`. A study brings its children.
-    experiment: the MLflow experiment, in place of each run's own.
+    Args:
+        runs: Results, folders or patterns; by default all under `outputs/`. A sweep, comparison
+            or backtest is synced together with its runs.
+        experiment: The MLflow experiment, in place of each run's own.
     """
     with as_guest():
         return sync_runs(_patterns(runs), experiment)
 
 
 def load(run: PathLike, device: str = "cpu") -> TrainedModel | TrackForecaster:
-    """The model of a run folder, to keep in memory and forecast with many times.
+    """Open a run's model once, so that each later forecast is quick.
 
-    trafficcli.load("outputs/mine").forecast(frame)
+    ```python
+    model = trafficcli.load("outputs/mine")
+    model.forecast(frame)  # a DataFrame, as from `RunResult.forecast`
+    ```
     """
     folder = model_folder(_run_path(run))
     return kind_of(folder).load(folder, check_device(device))

@@ -59,6 +59,7 @@ class FolderResult(Result):
 
     @property
     def path(self) -> Path:
+        """The folder that holds all the files of this result."""
         return self._folder.path
 
     @property
@@ -68,6 +69,7 @@ class FolderResult(Result):
 
     @property
     def mlflow_run_id(self) -> str | None:
+        """The id under which MLflow has this result, or None if it was not recorded there."""
         return self._folder.record.get("mlflow_run_id")
 
     @property
@@ -84,7 +86,13 @@ class FolderResult(Result):
 
 
 class RunResult(FolderResult):
-    """A finished run. `RunResult("outputs/my-run")` opens one that was made earlier."""
+    """A trained model with its scores, as `train` and `evaluate` return it.
+
+    ```python
+    run = trafficcli.RunResult("outputs/mine")  # opens one that was made earlier
+    run.metrics["test"]["mae"], run.cautions
+    ```
+    """
 
     def __init__(self, path: PathLike) -> None:
         super().__init__(path)
@@ -93,16 +101,17 @@ class RunResult(FolderResult):
 
     @property
     def metrics(self) -> dict[str, Any]:
-        """The content of `metrics.json`, as in `run.metrics["test"]["mae"]`."""
+        """The scores of the validation and test periods, as in `run.metrics["test"]["mae"]`."""
         return self._folder.metrics
 
     @property
     def config(self) -> dict[str, Any]:
+        """Every setting that the run was made with, as in `run.config["task"]["horizon"]`."""
         return restored(self._folder.config)
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """The test period's forecasts beside their truths, a row for each point."""
+        """The test forecasts beside what was measured, a row for each origin, step and sensor."""
         return pd.read_parquet(self._folder.forecasts)
 
     @property
@@ -112,13 +121,19 @@ class RunResult(FolderResult):
 
     @cached_property
     def model(self) -> TrainedModel | TrackForecaster:
-        """What `trafficcli.load` gives for this run."""
+        """The trained model, as `trafficcli.load` gives it."""
         return kind_of(self._folder).load(self._folder.model, "cpu")
 
     def forecast(self, data: Readings, **options: Any) -> pd.DataFrame:
-        """The steps after the last reading of a table or file, a row for each step and sensor.
+        """Forecast the steps after the last reading, as a row for each step and sensor.
 
-        options: `quantiles=[0.1, 0.9]`, and the `dataset.*` keys, such as `units={"speed": "mph"}`.
+        ```python
+        run.forecast(latest, quantiles=[0.1, 0.9], units={"speed": "mph"})
+        ```
+
+        Args:
+            data: The readings so far, as a DataFrame or a path.
+            **options: `quantiles`, and any `dataset.*` key without that prefix.
         """
         return kind_of(self._folder).outlook(self.model, data, options).table
 
@@ -129,7 +144,11 @@ class RunResult(FolderResult):
 
 
 class Comparison(FolderResult):
-    """Models ranked on the same points."""
+    """Models ranked on the same forecasts, as `compare` returns them.
+
+    Attributes:
+        runs: The runs that were compared, one for each model and seed.
+    """
 
     def __init__(self, path: PathLike, tables: Sequence[Table], runs: Sequence[Path]) -> None:
         super().__init__(path, tables)
@@ -137,7 +156,7 @@ class Comparison(FolderResult):
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
-        """A row for each model, the best first."""
+        """The scores, with a row for each model and the best first."""
         return self._table("leaderboard")
 
     @cached_property
@@ -156,7 +175,7 @@ class Comparison(FolderResult):
 
 
 class Backtest(FolderResult):
-    """One model, trained anew for each stretch of the test period."""
+    """The scores of a model that was retrained as time went by, as `backtest` returns them."""
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -170,16 +189,21 @@ class Backtest(FolderResult):
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """Those of all folds beside their truths, with a `fold` column."""
+        """The forecasts of all folds beside what was measured, with a `fold` column."""
         return pd.read_parquet(self._folder.forecasts)
 
     @property
     def runs(self) -> list[RunResult]:
+        """The trained run of each fold."""
         return [RunResult(fold.path) for fold in self._folder.started]
 
 
 class SweepResult(FolderResult):
-    """trials: a row for each trial, with its parameters and its validation scores."""
+    """The settings that `sweep` tried, and the best of them.
+
+    Attributes:
+        trials: A row for each trial, with its parameters and its validation scores.
+    """
 
     def __init__(
         self,
@@ -193,12 +217,12 @@ class SweepResult(FolderResult):
 
     @cached_property
     def best(self) -> RunResult:
-        """The trial with the best validation score."""
+        """The run of the trial with the best validation score."""
         return RunResult(self._folder.children / f"{self._folder.record['best_trial']:03}")
 
     @property
     def best_parameters(self) -> dict[str, Any]:
-        """The swept keys with that trial's values, ready for `overrides`."""
+        """The best trial's value for each swept key, ready to pass as `overrides`."""
         return RunFolder(self.best.path).record["labels"]
 
     @property
@@ -261,9 +285,12 @@ class ForecastResult(TableResult):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Inspection(TableResult):
-    """What was understood of some data. panel: None for a file that holds only a graph.
+    """What the reader understood of your data, as `inspect` returns it.
 
-    faults: a row for each sensor that looks broken, with the kind of fault and its dates.
+    Attributes:
+        facts: The lines that the command prints, by their labels.
+        panel: The readings by time, sensor and variable; None for a file with only a graph.
+        faults: A row for each sensor that looks broken, with the kind of fault and its dates.
     """
 
     facts: dict[str, str]
@@ -301,7 +328,14 @@ class Inspection(TableResult):
 
 @dataclass(frozen=True, repr=False)
 class SyncResult(Result):
-    """The run folders for which the store was changed or not, and those that a process is in."""
+    """What `sync` did with each run folder.
+
+    Attributes:
+        store: The address of the MLflow store.
+        changed: The folders for which the store was brought up to date.
+        unchanged: The folders for which it was up to date already.
+        busy: The folders that were left out, because a process is still working in them.
+    """
 
     store: str
     changed: Sequence[Path]
