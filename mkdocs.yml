@@ -2,7 +2,9 @@ site_name: traffic
 site_description: Road traffic forecasts with honest uncertainty
 strict: true
 use_directory_urls: false  # So that the pages also open from a folder, without a server.
-exclude_docs: __pycache__/
+exclude_docs: |
+  __pycache__/
+  outputs/
 
 validation:
   omitted_files: warn
