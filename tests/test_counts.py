@@ -86,6 +86,17 @@ def test_a_holiday_is_forecast_as_one(model):
     assert told.query("sensor == 'a' and step == 9")["median"].item() < 100
 
 
+def test_a_holiday_has_wider_intervals_where_validation_had_none():
+    sunday = "2024-02-11"
+    Path("free.txt").write_text(sunday)
+    table, widths = counts(), []
+    for settings in ({}, {"dataset.holidays": "free.txt"}):
+        forecasts = trained(table, "persistence", settings, horizon="2h").forecasts
+        own = forecasts[forecasts["time"].dt.normalize() == sunday]
+        widths.append((own["upper"] - own["lower"]).mean())
+    assert widths[1] / widths[0] == pytest.approx(1.6, abs=0.2)
+
+
 def test_usual_values_follow_a_lasting_shift():
     table = counts(98)
     table.iloc[-28 * 24 :] = (table.iloc[-28 * 24 :] * 1.5).round()

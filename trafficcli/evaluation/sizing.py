@@ -26,6 +26,8 @@ EQUAL_SAY, CAUTION = 60, 1.0
 MOST_FACTOR, ROUNDS, MOST_POINTS = 6.0, 2, 500_000
 # Small groups tell this quantile of their errors far better than a more extreme one.
 JUDGED_AT = 0.9
+# How much wider a holiday's intervals are where validation had none; less with each that it had.
+HOLIDAY_CAUTION = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,10 @@ class Sizing:
         # Each truth is forecast at every step.
         repeats = max(task.horizon * len(points) / np.sum(~np.isnan(truth)), 1)
         most_groups = max(len(size), STEP_BANDS, len(COUNTS)) * (len(LEVELS) + 1)
-        return replace(sizing, factors=_backfit(errors, groups, most_groups, repeats))
+        factors = _backfit(errors, groups, most_groups, repeats)
+        # No two holidays are alike, so their evidence is counted in days.
+        factors[-1, 1] *= 1 + HOLIDAY_CAUTION / np.sqrt(_holidays_in_validation(data) + 1)
+        return replace(sizing, factors=factors)
 
     def apply(self, forecast: Forecast, holiday: Array, task: Task) -> Forecast:
         """The same median, between the resized bounds."""
@@ -90,7 +95,7 @@ class Sizing:
         return below.clip(self.least_side), above.clip(self.least_side)
 
     def _groups(self, forecast: Forecast, holiday: Array) -> tuple[Array, ...]:
-        """For each grouping, the group of every point: [origin, step, sensor]."""
+        """For each grouping, the group of every point: [origin, step, sensor]. Holidays last."""
         median, levels = forecast.median, len(LEVELS) + 1
         _, horizon, sensors = median.shape
         level, sensor = np.digitize(median / self.size, LEVELS), np.arange(sensors)
@@ -115,6 +120,11 @@ def _backfit(errors: Array, groups: Array, most_groups: int, repeats: float) -> 
             own[typical.index] = caution * relative.clip(1 / MOST_FACTOR, MOST_FACTOR) ** say
             errors = errors / own[group]
     return factors
+
+
+def _holidays_in_validation(data: FitData) -> int:
+    days = np.unique(data.panel.times[data.validation].to_numpy().astype("datetime64[D]"))
+    return int(data.panel.holidays.on(days).sum())
 
 
 def _resolution(labels: Array) -> Array:
