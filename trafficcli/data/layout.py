@@ -91,7 +91,7 @@ class Layout(Settings):
         if self._is_lone_match(panel) or self.task.target not in panel.variables:
             return self
         columns = find_ids(self.sensors, panel.sensors)
-        is_new = ~np.isnan(panel.readings(self.task.target)).all(axis=0)
+        is_new = np.array(~np.isnan(panel.readings(self.task.target)).all(axis=0))
         is_new[[column for column in columns if column >= 0]] = False
         # Data that shares no sensor with the model is of another road, or wrongly read.
         if max(columns) < 0 or not is_new.any():

@@ -23,7 +23,8 @@ SHOWN = 7
 # The first channels of `own`: readings over their usual values, less 1, for ever longer spans.
 # Its last channels say how the sensor's jams have tended to move.
 RATIOS, OWN, JAMS = 4, 19, 4
-# Spans that end with a row, as a duration and a least number of rows.
+# What ends with a row: a duration with its least number of rows, or a decay from day to day.
+Span = tuple[np.timedelta64, int] | float
 HOURS, WHOLE_DAY = (np.timedelta64(3, "h"), 3), (np.timedelta64(24, "h"), 7)
 # What is left of a day's weight after each further day.
 LEVEL_DECAY, JAM_DECAY, RATIO_DECAYS = 0.95, 0.98, (0.75, 0.93)
@@ -135,12 +136,12 @@ class _Rows:
             totals[day] = (decay if has_rows[day - 1] else 1) * totals[day - 1] + daily[day - 1]
         return totals[self.days.day[rows or self.kept]]
 
-    def mean(self, series: Array, span: tuple[np.timedelta64, int] | float) -> Array:
+    def mean(self, series: Array, span: Span) -> Array:
         """Over a span, or over earlier days with a decay; 0 without any reading."""
         seen = np.float32(1) * ~np.isnan(series)
         return self.sum(np.nan_to_num(series), span) / (self.sum(seen, span) + 1e-6)
 
-    def sum(self, series: Array, span: tuple[np.timedelta64, int] | float) -> Array:
+    def sum(self, series: Array, span: Span) -> Array:
         if isinstance(span, tuple):
             return self.total(series, span)
         return self.earlier_days(series, span)
@@ -194,7 +195,8 @@ def _tables(
 
     # Holidays would pass for a change of level.
     ordinary = np.where(rows.days.is_ordinary[rows.days.day, None], departures, np.nan)
-    spans = [(departures, HOURS), (departures, WHOLE_DAY), *((ordinary, d) for d in RATIO_DECAYS)]
+    spans: list[tuple[Array, Span]] = [(departures, HOURS), (departures, WHOLE_DAY)]
+    spans += [(ordinary, decay) for decay in RATIO_DECAYS]
     ratios = [
         rows.sum(np.nan_to_num(own), span)
         / (rows.sum(np.nan_to_num(np.abs(usual) + 0 * own), span) + 0.2 * level)
