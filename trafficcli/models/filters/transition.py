@@ -52,7 +52,8 @@ class Pairs:
         """X Ω Xᵀ and X₊ Ω Xᵀ of the `chosen` pairs: both [N, N], or [N, k, k] and [N, 1, k]."""
         before = self.before[chosen]
         # A state that was not seen counts as unchanged.
-        after = np.where(np.isnan(self.after[chosen]), before, self.after[chosen]).T
+        unchanged = before if self.support is None else before[:, self.support[:, 0]]
+        after = np.where(np.isnan(self.after[chosen]), unchanged, self.after[chosen]).T
         if self.support is not None:
             before = (before[:, self.support] * distinct(self.support)).swapaxes(0, 1)
             after = after[:, None]
