@@ -1,4 +1,4 @@
-"""The tutorials, followed as they are written, but with only a few batches of training."""
+"""The tutorials, followed as they are written, but with less training and drawing."""
 
 import os
 import re
@@ -18,8 +18,12 @@ TUTORIALS = ROOT / "docs/tutorials"
 BLOCK = re.compile(
     r"(?:Save\s+this\s+as\s+`([^`]+)`[^`]*)?^```(\w+)\n(.*?)^```", re.S | re.M | re.I
 )
-SHORTER = {"train": ["training=smoke"], "sweep": ["training=smoke"]}
-SHORTER["compare"] = ["training=smoke", "seeds=1"]
+SHORTER = {
+    "train": ["training=smoke", "report=false"],
+    "evaluate": ["report=false"],
+    "sweep": ["training=smoke", "mlflow.enabled=false"],
+    "compare": ["training=smoke", "mlflow.enabled=false", "seeds=1"],
+}
 
 
 @pytest.fixture
@@ -62,7 +66,7 @@ def test_the_analyst_gets_a_holiday_without_a_rush_hour_and_then_a_working_day(f
     (nightly,) = Path("forecasts").glob("*.csv")
     working = pd.read_csv(nightly, index_col=["sensor", "time"])["median"]
     assert len(holiday) == len(working) == 4 * 24
-    # The simulated means are 190 and 1,150.
+    # The simulated means are about 190 and 1,100.
     assert holiday["Harbour Road-N", "2024-05-06 08:00:00"] < 600
     assert working["Harbour Road-N", "2024-05-07 08:00:00"] > 900
 
@@ -79,7 +83,7 @@ def test_the_researcher_gets_a_table_with_the_network_and_its_ablation(follow):
 def test_the_notebook_ends_with_the_table():
     notebook = nbformat.read(TUTORIALS / "researcher.ipynb", as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    code[0].source += '\nSETTINGS, SEEDS = {"training": "smoke"}, 1'
+    code[0].source += '\nSETTINGS, SEEDS = {"training": "smoke", "mlflow.enabled": False}, 1'
 
     NotebookClient(notebook).execute()
 
