@@ -22,9 +22,9 @@ def test_the_weights_that_made_the_truth_are_recovered():
     ("words", "message"),
     [
         ([f"model.pool.{name}=null" for name in Blend().pool], "model.pool is empty"),
-        (["+model.pool.mlp.head=interval"], "model.pool.mlp gives no quantiles"),
-        (["model.pool.gru_kf.training.epochs=0"], "model.pool.gru_kf.training.epochs=0 is not"),
-        (["model.pool.gru_kf.training=3"], "must hold keys of training"),
+        (["model.pool.mlp.used=true", "+model.pool.mlp.head=interval"], "mlp gives no quantiles"),
+        (["model.pool.astgcn.training.epochs=0"], "model.pool.astgcn.training.epochs=0 is not"),
+        (["model.pool.astgcn.training=3"], "must hold keys of training"),
     ],
 )
 def test_a_pool_that_cannot_be_blended_is_refused(traffic, words, message):
@@ -32,7 +32,7 @@ def test_a_pool_that_cannot_be_blended_is_refused(traffic, words, message):
 
 
 def test_an_entry_may_train_for_less_long_than_the_run_but_not_for_longer():
-    mlp = {**Blend().pool["mlp"], "hidden": 4, "members": 1}
+    mlp = {**Blend().pool["mlp"], "hidden": 4, "members": 1, "used": True}
     changes = {"short": {"epochs": 1, "learning_rate": 0.05}, "long": {"epochs": 9}}
     pool = {name: {**mlp, "training": own} for name, own in changes.items()}
     options = FitOptions(Training(epochs=2, batches_per_epoch=1, learning_rate=0.01))

@@ -1,9 +1,30 @@
 # @package _global_
-# LightGBM, three MLPs and gru_transport, averaged with weights by step.
+# Graph WaveNet, ASTGCN and anyroad, averaged with weights by step.
 model:
   _target_: trafficcli.models.blend.Blend
   pool:  # each as a model's own config; null leaves one out
+    graph_wavenet:
+      _target_: trafficcli.models.graph.baselines.GraphWaveNet
+      level_shifts: 0.03
+      # Changes to the section below; an entry cannot train for longer.
+      training: {epochs: 20, batch_size: 8, batches_per_epoch: 200}
+    astgcn:
+      _target_: trafficcli.models.graph.astgcn.Astgcn
+      training: {epochs: 14, batch_size: 8, batches_per_epoch: 200}
+    anyroad:
+      _target_: trafficcli.models.anyroad.model.AnyRoad
+      training:
+        epochs: 10
+        batch_size: 512
+        batches_per_epoch: 200
+        learning_rate: 1.0e-3
+        weight_decay: 0
+        patience: 3
+        halve_rate_after: 1
+        weight_average: 0.995
+    # These add little for their time. `used: true` puts one in.
     gbdt:
+      used: false
       _target_: trafficcli.models.baselines.gbdt.BoostedTrees
       trees: 200
       learning_rate: 0.09
@@ -11,19 +32,22 @@ model:
       along_road: true
       smooth_tails: true
     mlp:
+      used: false
       _target_: trafficcli.models.baselines.sequence.SequenceModel
       encoder: mlp
       hidden: 96
       level_shifts: 0.03
       members: 2
     histogram:
+      used: false
       _target_: trafficcli.models.baselines.sequence.SequenceModel
       encoder: mlp
       hidden: 96
       level_shifts: 0.03
       head: histogram
-      training: {epochs: 12}  # changes to the section below; it cannot train for longer
+      training: {epochs: 12}
     gru_kf:
+      used: false
       _target_: trafficcli.models.filters.gru_kf.GruKalmanFilter
       matrices: local
       design: transport
