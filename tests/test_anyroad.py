@@ -51,6 +51,17 @@ def test_untuned_it_beats_the_last_value_and_covers():
     assert 0.91 < np.mean(((lower <= truth) & (truth <= upper))[~np.isnan(truth)]) < 0.99
 
 
+def test_speeds_of_a_year_ago_do_not_move_the_forecast():
+    speeds = np.random.default_rng(0).normal(100, 8, (420 * 4, 3))
+    whole, task = panel_of(speeds, "6h"), Task(horizon=2)
+    recent = whole.rows(slice(-300 * 4, None))
+    model = untuned(recent, task)
+    found, expected = (
+        model.predict(own, len(own) - np.arange(9, 0, -1)) for own in (whole, recent)
+    )
+    np.testing.assert_allclose(found.median, expected.median, atol=0.1)
+
+
 @pytest.mark.parametrize("target", ["speed", "flow", "journey_time"])
 def test_the_unit_and_the_order_of_sensors_do_not_matter(target):
     panel, task, origins = daytime_corridor(), Task(target=target, horizon=3), np.arange(430, 470)

@@ -41,7 +41,8 @@ class Habits:
     """Weighted means over the earlier days of one grid."""
 
     def __init__(self, days: Days, is_count: bool) -> None:
-        self.days, self.prior = days, PRIOR_WEEKS["count" if is_count else "speed"]
+        self.days, self.is_count = days, is_count
+        self.prior = PRIOR_WEEKS["count" if is_count else "speed"]
         per_week = np.where(WORKING_OR_FREE[weekday(days.dates)], 2, 5)[:, None]
         like_weeks = days.ranks(WORKING_OR_FREE) / per_week.astype(np.float32)
         self.any_day = _weights(LATELY, days.ranks(ANY_DAY) / 7)
@@ -121,7 +122,8 @@ class Habits:
         # A whole day is read, so a day more must have passed.
         lag = days.holidays.year_before(days.dates) if days.holidays else YEAR
         then = np.where(lag > days.lag, days.before(lag), -1)
-        if (then < 0).all():
+        # The pretraining has no speeds that span a year, so it would treat them as counts.
+        if not self.is_count or (then < 0).all():
             return [np.full_like(usual, np.nan)] * 3
         totals = [np.nansum(own, axis=1, keepdims=True) for own in (departure, usual + 0 * read)]
         # Around a holiday the weekday may differ, so growth is judged 52 weeks apart.
