@@ -52,7 +52,7 @@ def test_untuned_it_beats_the_last_value_and_covers():
 
 
 def test_speeds_of_a_year_ago_do_not_move_the_forecast():
-    speeds = np.random.default_rng(0).normal(100, 8, (420 * 4, 3))
+    speeds = np.random.default_rng(0).uniform(85, 115, (420 * 4, 3))
     whole, task = panel_of(speeds, "6h"), Task(horizon=2)
     recent = whole.rows(slice(-300 * 4, None))
     model = untuned(recent, task)
