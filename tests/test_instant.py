@@ -73,6 +73,7 @@ def test_too_little_data_is_said(hours, said):
     [
         ("", "needs data=PATH"),
         ("dataset=corridor model=mlp", "give its folder as run="),
+        ("dataset=corridor dataset.split.end=2024-01-05", "traffic backtest"),
         ("dataset=junction", "vehicle tracks"),
     ],
 )
@@ -90,3 +91,46 @@ def test_it_starts_without_the_slow_imports():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout.strip() == "set()"
+
+
+def late(table):
+    return table.assign(b=table["b"].where(table.index >= table.index[-3]))
+
+
+def long_gone(table):
+    return table.assign(b=table["b"].where(table.index < table.index[14 * 24]))
+
+
+@pytest.mark.parametrize(
+    ("changed", "said"),
+    [
+        (late, "For 21 of the 24 steps ahead, b has no reading"),
+        (long_gone, "For 24 of the 24 steps ahead, b has no reading"),
+        (lambda table: table.between_time("07:00", "18:00"), "For 12 of the 24 steps ahead, a, b"),
+        (lambda table: table, ""),
+    ],
+)
+def test_hours_that_a_sensor_never_showed_are_called_guesses(caplog, changed, said):
+    trafficcli.forecast(changed(demand.counts(65)), target="flow", horizon="24h")
+    assert said in caplog.text
+    assert ("are guesses" in caplog.text) == bool(said)
+
+
+def test_a_fault_counts_as_missing_from_its_start(caplog):
+    table = demand.counts(30).assign(c=0.0)
+    table.iloc[-14:, 0] = 0
+    found = trafficcli.forecast(table, target="flow", horizon=9).table
+    assert "no sound reading of flow: c" in caplog.text
+    assert found.query("sensor == 'a' and step == 9")["median"].item() == pytest.approx(312, abs=30)
+
+
+def test_one_hourly_sensor_is_calibrated_on_as_many_weeks_as_it_takes():
+    result = trafficcli.forecast(demand.counts(56, sizes=[300]), target="flow", horizon="2h")
+    assert result.summary.facts["Intervals"] == "calibrated on your data from 2024-02-01 00:00"
+
+
+def test_days_made_of_hours_say_what_is_not_a_daily_total(caplog):
+    settings = {"dataset.interval": "24h"}
+    trafficcli.forecast(demand.counts(30).iloc[:-17], target="flow", overrides=settings)
+    assert "averaged over each 1 d" in caplog.text
+    assert "ends 7 h into its last step of 1 d" in caplog.text

@@ -49,8 +49,13 @@ def forecast_without_run(request: Request) -> ForecastResult:
     allowed = ("dataset", "task", "calibration.enabled", "model.pretrained", "device")
     request.allow_only(
         allowed,
-        "with no run, the forecast is anyroad's, untuned. For another, use `traffic train` and "
-        "give its folder as run=.",
+        "with no run there is no model to choose or train, and the keys are those of dataset and "
+        "task, such as task.horizon=1h. For a trained model, use `traffic train` and give its "
+        "folder as run=.",
+    )
+    request.refuse(
+        ["dataset.split"],
+        "a forecast starts after the last reading. To try earlier days, use `traffic backtest`.",
     )
     if "dataset" not in request.keys:
         raise UserError("A forecast needs data=PATH, as in data=export.csv, or else dataset=NAME.")

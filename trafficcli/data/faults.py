@@ -58,12 +58,13 @@ class Faults:
         judged = (name for name in JUDGED if name in panel.variables)
         return cls(panel, [f for name in judged for f in _faults(panel, name) if f.found.any()])
 
-    def removed(self) -> Panel:
-        """The panel in which the plain faults are missing."""
+    def removed(self, in_hindsight: bool = False) -> Panel:
+        """The panel in which the plain faults are missing; in hindsight, from their start."""
         values = self.panel.values.copy()
         for fault in self.found:
             if fault.is_plain:
-                values[..., self.panel.variables.index(fault.variable)][fault.found] = np.nan
+                faulty = fault.began if in_hindsight else fault.found
+                values[..., self.panel.variables.index(fault.variable)][faulty] = np.nan
         return replace(self.panel, values=values)
 
     def table(self) -> pd.DataFrame:
@@ -79,11 +80,11 @@ class Faults:
         return table.sort_values("readings", ascending=False, kind="stable", ignore_index=True)
 
 
-def without_faults(panel: Panel) -> Panel:
+def without_faults(panel: Panel, in_hindsight: bool = False) -> Panel:
     """The panel in which the plain faults are missing; a warning names them all."""
     faults = Faults.of(panel)
     warn_of_faults(faults.table(), dropped=True)
-    return faults.removed() if faults.found else panel
+    return faults.removed(in_hindsight) if faults.found else panel
 
 
 def warn_of_faults(table: pd.DataFrame, dropped: bool) -> None:

@@ -14,7 +14,7 @@ from trafficcli.data.graph import Graph
 from trafficcli.data.holidays import Holidays
 from trafficcli.data.ids import find_ids
 from trafficcli.data.panel import UNNAMED, Panel
-from trafficcli.data.resampling import in_zone, resample
+from trafficcli.data.resampling import in_zone, joined
 from trafficcli.data.task import Task
 from trafficcli.data.units import conversion, duration
 from trafficcli.data.zones import CLOCK_CHANGE, is_fixed_offset
@@ -179,7 +179,7 @@ class Layout(Settings):
                 "model's interval, or set dataset.units.flow both here and in training."
             )
         log.warning("%s. Its steps were joined.", steps)
-        return resample(panel, self.interval)
+        return joined(panel, self.interval)
 
     def _factor(self, panel: Panel, name: str, needed: Sequence[str]) -> float:
         given, wanted = panel.units.get(name), self.units.get(name)

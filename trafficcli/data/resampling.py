@@ -1,5 +1,6 @@
 """Changing which rows a panel has."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,12 @@ from trafficcli.data.units import count_unit, duration
 from trafficcli.data.zones import stepping_zone, to_instants, to_local
 from trafficcli.errors import UserError
 
+log = logging.getLogger(__name__)
+
 # A longer absence of all sensors is a skip in time, and a shorter one is missing readings.
 LONGEST_BRIDGED_STEPS = 12
+# Within an hour, traffic is steady enough for a part of a step to stand for the rest.
+HARMLESS_SHORTFALL = pd.Timedelta(hours=1)
 
 
 def resample(panel: Panel, interval: pd.Timedelta) -> Panel:
@@ -50,6 +55,27 @@ def resample(panel: Panel, interval: pd.Timedelta) -> Panel:
         covariates={name: mean(series) for name, series in panel.covariates.items()},
         units={**panel.units, **dict.fromkeys(counts, count_unit(interval))},
     )
+
+
+def joined(panel: Panel, interval: pd.Timedelta) -> Panel:
+    """As `resample`, with a warning where the result is not what a user may take it for."""
+    result = resample(panel, interval)
+    if interval == panel.interval:
+        return result
+    if "flow" in panel.variables and "flow" not in panel.units:
+        log.warning(
+            "The flows have no unit, so they were averaged over each %s. To add them up as counts, "
+            "set dataset.units.flow=veh.",
+            duration(interval),
+        )
+    covered = panel.times[-1] + panel.interval - result.times[-1]
+    if interval - covered > HARMLESS_SHORTFALL:
+        log.warning(
+            "The data ends %s into its last step of %s, and that part stands for the whole step. "
+            "Cut the data at %s, unless the rest of the step is like it.",
+            *(duration(covered), duration(interval), f"{result.times[-1]:%Y-%m-%d %H:%M}"),
+        )
+    return result
 
 
 def bridge_gaps(panel: Panel) -> Panel:

@@ -144,6 +144,10 @@ class Forecaster(Model):
         """What the report should show about this model in particular."""
         return []
 
+    def doubts(self, panel: Panel) -> list[str]:
+        """Why the forecast from the panel's last row may be poor, each as a warning's text."""
+        return []
+
     @property
     def inputs(self) -> tuple[str, ...]:
         """The variables and covariates that `predict` reads, the main one first."""

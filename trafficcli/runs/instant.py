@@ -10,6 +10,7 @@ import pandas as pd
 from trafficcli.arrays import Array, fill, observed_mean
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.durations import in_steps
+from trafficcli.data.faults import without_faults
 from trafficcli.data.memory import seasonal_naive
 from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData
@@ -26,10 +27,12 @@ from trafficcli.settings import parse
 log = logging.getLogger(__name__)
 
 LEAST_DATA, WHOLE_WEEK = pd.Timedelta(days=2), pd.Timedelta(days=7)
-# The forecasts are tried on the last half of the data, but at most on a week or so many horizons.
+# The forecasts are tried on a week, or on so many horizons if that is longer.
 HORIZONS_TRIED, POINTS_TRIED = 28, 200_000
 # With fewer truths than this, the shipped intervals are better than any that could be estimated.
 LEAST_TRUTHS = 300
+# A simple forecast has done better only if its error is under this share of the model's.
+CLEARLY_BETTER = 0.98
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,7 @@ class Instant:
 def forecast_at_once(spec: Spec[Dataset, Forecaster]) -> Instant:
     panel, task = _readings(spec)
     span = panel.times[-1] - panel.times[0] + panel.interval
-    tried = max(WHOLE_WEEK, HORIZONS_TRIED * task.horizon * panel.interval)
-    first = max(panel.times.searchsorted(panel.times[-1] - tried, "right"), (len(panel) + 1) // 2)
+    first = _first_tried(panel, task)
     data, whole = _established_first(panel, task, first)
 
     model, cautions = spec.model.fit(data), _too_short(span, task, panel.interval)
@@ -82,14 +84,23 @@ def _readings(spec: Spec[Dataset, Forecaster]) -> tuple[Panel, Task]:
         raise UserError(f"{target} is what is forecast. Take it out of dataset.known_ahead.")
     steps = in_steps(spec.config.get("task", {}), panel.interval)
     task = parse(Task, {**spec.task.model_dump(mode="json"), "target": target, **steps}, "task")
+    panel = up_to_last_reading(panel, target)
+    if spec.dataset.faults == "drop":
+        # Only the forecast from the last row is used, and by then each fault is known whole.
+        panel = without_faults(panel, in_hindsight=True)
     reports = ~np.isnan(panel.readings(target)).all(axis=0)
     if not reports.any():
-        raise UserError(f"The data has no reading of {target}. Choose another task.target.")
+        raise UserError(
+            f"The data has no sound reading of {target}. Check it with `traffic inspect`, or "
+            "choose another task.target."
+        )
     if not reports.all():
         sensors = np.array(panel.sensors)
-        log.warning("Left out, with no reading of %s: %s.", target, abridge(sensors[~reports]))
+        log.warning(
+            "Left out, with no sound reading of %s: %s.", target, abridge(sensors[~reports])
+        )
         panel = panel.select(sensors[reports].tolist())
-    panel = spec.dataset.smooth(up_to_last_reading(panel, target))
+    panel = spec.dataset.fill_gaps(panel)
     panel = panel.rows(slice(_first_reading(panel, target), None))
     # The history only decides which past forecasts can be tried, and short data must have some.
     history = min(task.history, max(np.bincount(panel.segments).max() // 4, 1))
@@ -98,6 +109,15 @@ def _readings(spec: Spec[Dataset, Forecaster]) -> tuple[Panel, Task]:
 
 def _first_reading(panel: Panel, target: str) -> int:
     return int(np.argmax(~np.isnan(panel.readings(target)).all(axis=1)))
+
+
+def _first_tried(panel: Panel, task: Task) -> int:
+    """The row from which forecasts are tried: in the last half, and no further back than needed."""
+    wanted = max(WHOLE_WEEK, HORIZONS_TRIED * task.horizon * panel.interval)
+    by_time = panel.times.searchsorted(panel.times[-1] - wanted, "right")
+    truths_to_come = np.cumsum(np.sum(~np.isnan(panel.labels(task.target)), axis=1)[::-1])
+    by_truths = np.sum(truths_to_come >= 2 * LEAST_TRUTHS) - 1
+    return int(max(min(by_time, by_truths), (len(panel) + 1) // 2))
 
 
 def _established_first(panel: Panel, task: Task, first: int) -> tuple[FitData, Panel]:
@@ -147,4 +167,4 @@ def _record(
     )
     best = min(errors, key=lambda name: float(errors[name]))
     lost = f"On your data, {best} did better. Try `traffic train model=anyroad`."
-    return line, [lost] if errors[best] < own else []
+    return line, [lost] if errors[best] < CLEARLY_BETTER * own else []

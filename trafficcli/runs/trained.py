@@ -190,6 +190,8 @@ class TrainedModel:
                 main,
                 abridge(np.array(panel.sensors)[silent]),
             )
+        for doubt in predictor.model.doubts(panel):
+            log.warning("%s", doubt)
         if quantiles is not None:
             quantiles = parse(Task, {"quantiles": quantiles}, "task").quantiles
         return predictor.table(panel, block, quantiles=quantiles)
@@ -216,7 +218,8 @@ def up_to_last_reading(panel: Panel, variable: str) -> Panel:
 
 def _check_history(panel: Panel, wanted: pd.Timedelta) -> None:
     given = panel.times[-1] - panel.times[0]
-    if given + panel.interval < wanted:
+    # Data that leaves out the nights falls short by a part of a day.
+    if given + panel.interval <= wanted - pd.Timedelta(days=1):
         log.warning(
             "The model wants %d days of history, and the data has %.1f. It falls back on the "
             "training period's usual values, so a recent change of level may be missed.",

@@ -20,10 +20,10 @@ from trafficcli.data.readers.time_zones import SteadyClock
 from trafficcli.data.readers.vehicles import USUAL_INTERVAL, count_vehicles
 from trafficcli.data.readers.vocabulary import VARIABLES, is_covariate
 from trafficcli.data.reading import Example, Reading
-from trafficcli.data.resampling import resample
+from trafficcli.data.resampling import joined
 from trafficcli.data.splits import Split
 from trafficcli.data.units import conversion, count_unit, duration
-from trafficcli.data.zones import stepping_zone
+from trafficcli.data.zones import is_fixed_offset, stepping_zone
 from trafficcli.errors import UserError
 
 # Above this share, differing repeats are no accident but another sensor, lane or scenario.
@@ -110,7 +110,7 @@ def assemble(
     panel = Panel(
         stamps, sensors, tuple(variables), values, interval, units, covariates=covariates, zone=zone
     )
-    panel = resample(panel, wanted) if wanted else panel
+    panel = joined(panel, wanted) if wanted else panel
 
     keys |= {f"units.{name}": unit for name, unit in units.items() if name in VARIABLES}
     if units.get("flow") == count_unit(interval):
@@ -129,7 +129,8 @@ def _zone(options: ReadOptions, notes: Notes) -> str | None:
             "in dataset.timezone=Europe/Amsterdam."
         )
     elif zone and not options.timezone and options.clock_changes:
-        notes.guess(f"The times are those of {zone} (dataset.timezone).")
+        hint = "; name the road's zone if its clocks change" if is_fixed_offset(zone) else ""
+        notes.guess(f"The times are those of {zone}{hint} (dataset.timezone).")
     return zone if options.clock_changes else None
 
 

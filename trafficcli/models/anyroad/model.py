@@ -20,13 +20,14 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import FAR_AHEAD
 from trafficcli.distributions import Forecast, Quantiles
-from trafficcli.errors import UserError
+from trafficcli.errors import UserError, abridge
 from trafficcli.models.anyroad.examples import Sampler
 from trafficcli.models.anyroad.gauges import gauge_of
 from trafficcli.models.anyroad.inputs import Inputs
 from trafficcli.models.anyroad.links import Links
 from trafficcli.models.anyroad.network import LEVELS, RoadNetwork, pinball, squashed
 from trafficcli.models.anyroad.past import Past, typical_sizes
+from trafficcli.models.anyroad.precedent import without_precedent
 from trafficcli.models.anyroad.recall import to_recall, with_recalled
 from trafficcli.models.anyroad.scope import outside_scope
 from trafficcli.models.anyroad.tuning import TunedNetwork, tuning_loss
@@ -147,6 +148,19 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
                 inputs = Inputs(past, links)
             cut = partial(self._cut, panel, inputs, added)
             yield self._forecast(panel, origins, cut)
+
+    def doubts(self, panel: Panel) -> list[str]:
+        known = with_recalled(panel, self.task.target, under("recalled", self.weights))
+        unfounded = without_precedent(known, self.task)
+        if not unfounded.any():
+            return []
+        sensors = abridge(np.array(panel.sensors)[unfounded.any(axis=0)])
+        return [
+            f"For {unfounded.any(axis=1).sum()} of the {self.task.horizon} steps ahead, {sensors} "
+            "has no reading from that hour of a recent like day (working day or weekend). Those "
+            "forecasts are guesses, and their intervals may be far too narrow. Give data that "
+            "covers these hours."
+        ]
 
     @property
     def inputs(self) -> tuple[str, ...]:
