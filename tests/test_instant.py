@@ -104,9 +104,9 @@ def long_gone(table):
 @pytest.mark.parametrize(
     ("changed", "said"),
     [
-        (late, "For 21 of the 24 steps ahead, b has no reading"),
-        (long_gone, "For 24 of the 24 steps ahead, b has no reading"),
-        (lambda table: table.between_time("07:00", "18:00"), "For 12 of the 24 steps ahead, a, b"),
+        (late, "For 21 of the 24 steps ahead at b, there"),
+        (long_gone, "For 24 of the 24 steps ahead at b, there"),
+        (lambda table: table.between_time("07:00", "18:00"), "For 12 of the 24 steps ahead at a, b"),
         (lambda table: table, ""),
     ],
 )

@@ -156,10 +156,10 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
             return []
         sensors = abridge(np.array(panel.sensors)[unfounded.any(axis=0)])
         return [
-            f"For {unfounded.any(axis=1).sum()} of the {self.task.horizon} steps ahead, {sensors} "
-            "has no reading from that hour of a recent like day (working day or weekend). Those "
-            "forecasts are guesses, and their intervals may be far too narrow. Give data that "
-            "covers these hours."
+            f"For {unfounded.any(axis=1).sum()} of the {self.task.horizon} steps ahead at "
+            f"{sensors}, there is no reading from that hour of a recent like day (working day or "
+            "weekend). Those forecasts are guesses, and their intervals may be far too narrow. "
+            "Give data that covers these hours."
         ]
 
     @property
