@@ -461,6 +461,7 @@ trafficcli.runs.spec.RunSections:
   seed: 0
   device: auto
   report: true
+  plot_format: png
 trafficcli.runs.sweep.SweepSettings:
   metric: interval_score
   params: {}

@@ -25,15 +25,25 @@ from trafficcli.reporting.bounds_report import (
 )
 from trafficcli.reporting.data_summary import label
 from trafficcli.reporting.export import save_table
-from trafficcli.reporting.page import write_report
+from trafficcli.reporting.page import Page
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.pipeline import Run
+from trafficcli.runs.reports import publish
 from trafficcli.runs.spec import Config, Spec
 from trafficcli.runs.tracking import tracked
 from trafficcli.runs.trained import TrainedModel
 from trafficcli.settings import parse
 
-SECTIONS = ("dataset", "task", "predictability", "seed", "mlflow", "jobs", "launcher")
+SECTIONS = (
+    "dataset",
+    "task",
+    "predictability",
+    "seed",
+    "mlflow",
+    "jobs",
+    "launcher",
+    "plot_format",
+)
 
 
 def bounds_config(request: Request) -> Config:
@@ -102,9 +112,7 @@ def estimate_bounds(request: Request, judged: Sequence[str] | None = None) -> Fo
             exhibits += against_runs(joined, unit)
             exhibits += against_runs_in_nll(joined)
         data = label(job.spec.dataset.name, panel)
-        write_report(
-            folder.path, f"Predictability of {data}", facts, exhibits, folder.config_text, data
-        )
+        publish(folder, Page(f"Predictability of {data}", facts, exhibits, data))
     return FolderResult(folder.path, [own for own in exhibits if isinstance(own, Table)])
 
 

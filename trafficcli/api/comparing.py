@@ -72,7 +72,7 @@ def compare(
 def _compare_runs(
     request: Request, folder: RunFolder | None, base: Config, patterns: Sequence[str]
 ) -> Comparison:
-    request.allow_only(("compare", "mlflow"), "existing runs have fixed it.")
+    request.allow_only(("compare", "mlflow", "plot_format"), "existing runs have fixed it.")
     settings, runs = sections_of(base), open_runs(patterns)
     check_comparable(runs)
     folder = folder or RunFolder.create(
@@ -82,6 +82,7 @@ def _compare_runs(
             "runs": [str(run.path) for run in runs],
             "compare": base["compare"],
             "mlflow": base["mlflow"],
+            "plot_format": settings.plot_format,
         },
         command="compare",
         model="runs",

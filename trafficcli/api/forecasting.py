@@ -41,7 +41,7 @@ def forecast(run: Path, data: Readings | None, request: Request, device: str) ->
     if levels:
         options |= with_values({"task": {"quantiles": []}}, levels)["task"]
     outlook = kind.outlook(trained, source, options)
-    return ForecastResult(outlook, inputs=input_files(source, options, run))
+    return ForecastResult(outlook, run, inputs=input_files(source, options, run))
 
 
 def forecast_without_run(request: Request) -> ForecastResult:
@@ -55,13 +55,14 @@ def forecast_without_run(request: Request) -> ForecastResult:
     if "dataset" not in request.keys:
         raise UserError("A forecast needs data=PATH, as in data=export.csv, or else dataset=NAME.")
     chosen = replace(request, overrides=["model=anyroad", "model.tune=false", *request.overrides])
-    found = forecast_at_once(Spec.of(compose(chosen)))
+    spec: Spec = Spec.of(compose(chosen))
+    found = forecast_at_once(spec)
     table, layout = found.table, found.model.layout
     picture = partial(outlook_chart, table, found.panel, layout)
     remarks = found.facts, found.cautions, found.panel.notes
-    return ForecastResult(
-        Outlook(table, outlook_table(table, layout), picture, found.model, *remarks)
-    )
+    outlook = Outlook(table, outlook_table(table, layout), picture, found.model, *remarks)
+    outlook = outlook._replace(recent=found.panel, graph=spec.dataset.graph)
+    return ForecastResult(outlook, inputs=input_files(spec.dataset))
 
 
 def _changed_options(options: dict[str, Any], request: Request) -> dict[str, Any]:

@@ -10,12 +10,14 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from trafficcli.api.forecast_page import forecast_page
 from trafficcli.data.panel import Panel
 from trafficcli.errors import UserError, abridge, counted
 from trafficcli.exhibits import Exhibit, Table
 from trafficcli.reporting.data_summary import time_space
 from trafficcli.reporting.export import (
     FORECAST_MARK,
+    PAGE_SUFFIXES,
     PICTURE_SUFFIXES,
     TABLE_SUFFIXES,
     check_destination,
@@ -241,6 +243,7 @@ class ForecastResult(TableResult):
     """A forecast of the future."""
 
     _outlook: Outlook
+    _run: Path | None = None
     _maker = FORECAST_MARK
 
     @property
@@ -253,10 +256,22 @@ class ForecastResult(TableResult):
         outlook = self._outlook
         return Summary([outlook.summary], outlook.facts, outlook.cautions, outlook.guesses)
 
-    def _picture(self) -> tuple[Exhibit, str]:
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write the table as `.csv`, `.tsv`, `.parquet` or `.json`, or a report as `.html`."""
+        path = Path(path).expanduser()
+        check_destination(path, (*TABLE_SUFFIXES, *PAGE_SUFFIXES), overwrite, self.inputs)
+        if path.suffix.lower() in PAGE_SUFFIXES:
+            forecast_page(self._outlook, self._source, self._run).save(path)
+        else:
+            save_table(self.table, path)
+
+    @property
+    def _source(self) -> str:
         model = self._outlook.model
-        trained_on = ", trained on simulated data" if model.layout.simulated else ""
-        return self._outlook.picture(), model.name + trained_on
+        return model.name + (", trained on simulated data" if model.layout.simulated else "")
+
+    def _picture(self) -> tuple[Exhibit, str]:
+        return self._outlook.picture(), self._source
 
 
 @dataclass(frozen=True, repr=False, eq=False)

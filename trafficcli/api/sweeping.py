@@ -23,11 +23,12 @@ from trafficcli.api.studies import (
     remembered,
     require_same_study,
 )
+from trafficcli.api.sweep_page import sweep_page
 from trafficcli.errors import UserError
-from trafficcli.reporting.page import write_report
-from trafficcli.reporting.sweep_report import sweep_plots, trials_table
+from trafficcli.reporting.sweep_report import trials_table
 from trafficcli.runs.children import load_run
 from trafficcli.runs.folder import RunFolder
+from trafficcli.runs.reports import publish
 from trafficcli.runs.runner import BaseRun
 from trafficcli.runs.search import Parameters, Space, Span
 from trafficcli.runs.spec import Config, Spec
@@ -124,7 +125,7 @@ def sweep(request: Request, multirun: bool = False) -> SweepResult:
         with tracked(folder, job.spec.mlflow) as tracker:
             trials = study.run(parallel, tracker, request.progress)
             findings = _wave_speed(job, trials, settings)
-            _report(folder, job, trials, keys, settings, findings)
+            publish(folder, sweep_page(folder, job, trials, keys, settings, findings))
     best = trials_table(trials, keys, settings.metric, most=10, show=settings.show)
     return SweepResult(folder.path, [best], trials, findings)
 
@@ -166,26 +167,6 @@ def _valid_specs(configs: Sequence[Config]) -> list[Spec]:
         with suppress(UserError):
             specs.append(Spec.of(config))
     return specs
-
-
-def _report(
-    folder: RunFolder,
-    job: BaseRun,
-    trials: pd.DataFrame,
-    keys: list[str],
-    settings: SweepSettings,
-    findings: dict[str, str],
-) -> None:
-    data = "several data sets" if "dataset" in keys else job.data_label
-    unit, level = job.unit, job.spec.task.level
-    exhibits = [
-        *sweep_plots(trials, keys, settings.metric, unit, level, settings.show),
-        trials_table(trials, keys, settings.metric, show=settings.show),
-    ]
-    title = f"Sweep of {', '.join(keys)} on {data}"
-    model = "several" if "model" in keys else job.spec.model.name
-    facts = {"Model": model, **job.facts, **findings}
-    write_report(folder.path, title, facts, exhibits, folder.config_text, data)
 
 
 def _wave_speed(job: BaseRun, trials: pd.DataFrame, settings: SweepSettings) -> dict[str, str]:

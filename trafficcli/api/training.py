@@ -24,6 +24,7 @@ RESUMABLE = (
     "jobs",
     "launcher.",
     "report",
+    "plot_format",
     "mlflow.",
     "training.epochs",
     "training.patience",
@@ -70,7 +71,8 @@ def train(request: Request) -> RunResult:
 
 def evaluation_config(run: Path, request: Request) -> Config:
     source = RunFolder.open(run).require_finished()
-    request.allow_only(("dataset", "device", "mlflow", "report"), "the trained run has fixed it.")
+    allowed = ("dataset", "device", "mlflow", "report", "plot_format")
+    request.allow_only(allowed, "the trained run has fixed it.")
     # The machine that trained the run may have had another device, and a trial has no report.
     now = {"device": "auto", "report": True, "refit": False, "init": None}
     return amend(source.config | now, request, request.overrides)

@@ -2,23 +2,36 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 
 from trafficcli.api.forecasting import forecast, forecast_without_run
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_result
-from trafficcli.reporting.export import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
+from trafficcli.errors import UserError
+from trafficcli.reporting.export import (
+    PAGE_SUFFIXES,
+    PICTURE_SUFFIXES,
+    TABLE_SUFFIXES,
+    check_destination,
+    picture_beside,
+)
 from trafficcli.runs.folder import OUTPUTS
+
+OWN_KEYS = ("run", "save", "plot", "report", "overwrite")
 
 
 def run(words: Sequence[str]) -> None:
-    arguments = Arguments.parse(words, ("run", "data", "save", "plot", "overwrite", "device"))
-    save, plot = arguments.path("save"), arguments.path("plot")
+    arguments = Arguments.parse(words, (*OWN_KEYS, "data", "device"))
+    save, plot, report = map(arguments.path, ("save", "plot", "report"))
     overwrite = arguments.flag("overwrite")
     if "plot" not in arguments.options:
-        plot = OUTPUTS / f"forecast-{datetime.now():%Y%m%d-%H%M%S-%f}.png"
-        if save and (overwrite or not save.with_suffix(".png").exists()):
-            plot = save.with_suffix(".png")
-    check_destination(save, TABLE_SUFFIXES, overwrite)
+        plot = _usual_picture(save, overwrite)
+    if report and report.suffix.lower() not in PAGE_SUFFIXES:
+        raise UserError(
+            f"In a forecast, report= names a file, as in report=next.html, not {report}."
+        )
+    check_destination(save, (*TABLE_SUFFIXES, *PAGE_SUFFIXES), overwrite)
+    check_destination(report, PAGE_SUFFIXES, overwrite)
     check_destination(plot, PICTURE_SUFFIXES, overwrite)
 
     if source := arguments.path("run"):
@@ -26,12 +39,18 @@ def run(words: Sequence[str]) -> None:
         result = forecast(source, arguments.path("data"), arguments.request, device)
     else:
         # Here the data and the device are part of a config, as in training.
-        own_keys = ("run", "save", "plot", "overwrite")
-        result = forecast_without_run(Arguments.parse(words, own_keys).request)
+        result = forecast_without_run(Arguments.parse(words, OWN_KEYS).request)
     print_result(result)
-    if save:
-        result.save(save, overwrite)
-        print(f"Saved to {save}")
+    for path in dict.fromkeys(filter(None, (save, report))):
+        result.save(path, overwrite)
+        print(f"Saved to {path}")
     if plot:
         result.plot(plot, overwrite)
         print(f"Plotted to {plot}")
+
+
+def _usual_picture(save: Path | None, overwrite: bool) -> Path | None:
+    if save and save.suffix.lower() in PAGE_SUFFIXES:
+        return None
+    beside = save and picture_beside(save, overwrite)
+    return beside or OUTPUTS / f"forecast-{datetime.now():%Y%m%d-%H%M%S-%f}.png"

@@ -41,7 +41,8 @@ COMMANDS = {
         "Forecast the steps after the last reading, at once or with a trained run",
         """
         traffic forecast data=export.csv task.horizon=1h save=next_hour.csv
-        traffic forecast run=outputs/my-run data=latest.csv save=next_hour.csv
+        traffic forecast data=export.csv task.horizon=1h save=next_hour.html
+        traffic forecast run=outputs/my-run data=latest.csv save=next_hour.csv report=next_hour.html
         traffic forecast run=outputs/my-run data=latest.csv save=now.json overwrite=true plot=null
         traffic forecast run=outputs/my-run data=latest.csv dataset.units.speed=mph
         """,

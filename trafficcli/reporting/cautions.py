@@ -16,19 +16,25 @@ SHORT_VALIDATION = pd.Timedelta(days=3)
 
 def cautions(scores: Scores, level: float, record: Mapping[str, Any]) -> list[str]:
     """scores: of the test period. record: the run's `run.json`."""
-    found = [*_against_simple_rules(scores), *_coverage(scores, level)]
+    return [
+        *against_simple_rules(scores),
+        *under_coverage(scores, level),
+        *short_validation(record),
+    ]
+
+
+def short_validation(record: Mapping[str, Any]) -> Iterator[str]:
     # An evaluation keeps the calibration of its source, whatever its own periods.
     if record["command"] != "evaluate" and "validation" in record["periods"]:
         first, last = map(pd.Timestamp, record["periods"]["validation"])
         if last - first < SHORT_VALIDATION:
-            found.append(
+            yield (
                 f"The validation period has only {(last - first) / pd.Timedelta('1h'):.0f} hours "
                 "to calibrate on. Give more data: a month has working days in each period."
             )
-    return found
 
 
-def _against_simple_rules(scores: Scores) -> Iterator[str]:
+def against_simple_rules(scores: Scores) -> Iterator[str]:
     lost: dict[str, list[str]] = {}
     for step, own in scores["per_step"].items():
         rule, rival = stronger_baseline(scores, step)
@@ -41,7 +47,7 @@ def _against_simple_rules(scores: Scores) -> Iterator[str]:
         yield f"The {rule} has a lower MAE at {steps}. Try more data or another model."
 
 
-def _coverage(scores: Scores, level: float) -> Iterator[str]:
+def under_coverage(scores: Scores, level: float) -> Iterator[str]:
     if scores["picp"] < level - UNDER_COVERED_BY:
         yield f"The {100 * level:g}% intervals covered only {scores['picp']:.1%}."
     jams = scores["per_regime"].get("congested")

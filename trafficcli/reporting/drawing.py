@@ -126,19 +126,27 @@ def _decorate(plot: mpl_axes.Axes, axes: Axes) -> None:
         plot.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
+def is_wide(maps: Heatmaps) -> bool:
+    """Whether the matrices go above each other, not side by side."""
+    return len(maps.columns) > 2 * len(maps.rows) + 8
+
+
+def colour_range(maps: Heatmaps) -> tuple[float, float]:
+    known = np.ma.masked_invalid(list(maps.matrices.values())).compressed()
+    low, high = maps.limits or ((known.min(), known.max()) if known.size else (0, 1))
+    return (-max(-low, high), max(-low, high)) if maps.colours == "signed" else (low, high)
+
+
 def _heatmaps(figure: Figure, maps: Heatmaps) -> None:
-    count, wide = len(maps.matrices), len(maps.columns) > 2 * len(maps.rows) + 8
-    if wide:
+    count = len(maps.matrices)
+    if is_wide(maps):
         figure.set_size_inches(WIDTH, 1.6 + count * np.clip(0.25 * len(maps.rows), 1.0, 3.6))
         grid = figure.subplots(count, 1, sharex=True, squeeze=False)
     else:
         figure.set_size_inches(WIDTH if count > 1 else 0.7 * WIDTH, 4.8)
         grid = figure.subplots(1, count, sharey=True, squeeze=False)
 
-    known = np.ma.masked_invalid(list(maps.matrices.values())).compressed()
-    low, high = maps.limits or ((known.min(), known.max()) if known.size else (0, 1))
-    if maps.colours == "signed":
-        low, high = -max(-low, high), max(-low, high)
+    low, high = colour_range(maps)
     colours = mpl.colormaps[COLOUR_MAPS[maps.colours]].with_extremes(bad=MISSING)
     for plot, (title, matrix) in zip(grid.flat, maps.matrices.items(), strict=True):
         image = plot.imshow(

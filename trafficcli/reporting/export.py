@@ -13,6 +13,7 @@ from trafficcli.errors import UserError
 from trafficcli.files import atomic
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".json")
+PAGE_SUFFIXES = (".html",)
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 # In a PNG file's metadata, by which a later forecast knows the picture as one that it may replace.
 FORECAST_MARK = "traffic forecast"

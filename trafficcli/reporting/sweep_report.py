@@ -30,7 +30,7 @@ def trials_table(
     rows = [
         [
             str(row["trial"]),
-            *(_text(row[key]) for key in keys),
+            *(parameter_text(row[key]) for key in keys),
             row["status"],
             *(format_score(name, row[name]) for name in scores),
         ]
@@ -98,7 +98,7 @@ def _present(trials: pd.DataFrame, names: Sequence[str]) -> list[str]:
 
 def _heat_map(done: pd.DataFrame, keys: Sequence[str], metric: str, unit: str) -> Heatmaps:
     grid = done.pivot_table(metric, keys[0], keys[1], dropna=False)
-    names = [list(map(_text, axis)) for axis in (grid.index, grid.columns)]
+    names = [list(map(parameter_text, axis)) for axis in (grid.index, grid.columns)]
     matrices, value = {"Lower is better": grid.to_numpy()}, column_label(metric, unit)
     caption = "Grey: no finished trial."
     title = f"{column_label(metric)} on validation"
@@ -112,7 +112,7 @@ def _profile(
 ) -> Axes:
     """A score against a parameter, with a line for each value of `lines_by` or one for all."""
     numeric = done[key].dtype.kind in "if"
-    x = done[key] if numeric else done[key].map(_text)
+    x = done[key] if numeric else done[key].map(parameter_text)
     series = []
     for label, rows in _split(done, lines_by, "mean of trials"):
         means = rows[score].groupby(x).mean()
@@ -152,8 +152,8 @@ def _split(done: pd.DataFrame, key: str | None, whole: str) -> list[tuple[str, p
         return [(whole, done)]
     # The whole key would not leave room for the legend.
     name = key.rpartition(".")[2]
-    return [(f"{name}={_text(value)}", rows) for value, rows in done.groupby(key)]
+    return [(f"{name}={parameter_text(value)}", rows) for value, rows in done.groupby(key)]
 
 
-def _text(value: object) -> str:
+def parameter_text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)

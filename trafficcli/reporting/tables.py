@@ -116,7 +116,7 @@ def trajectory_headline(model: str, scores: Scores) -> Table:
 
 
 def details(scores: Scores) -> list[Table]:
-    """Every score, then the main ones by step, regime and sensor."""
+    """Every score, then the main ones by regime, period and step."""
     overall = {"calibrated": scores, "raw": scores["raw"], "last value": scores["last_value"]}
     if "seasonal_naive" in scores:
         overall["seasonal naive"] = scores["seasonal_naive"]
@@ -143,5 +143,4 @@ def details(scores: Scores) -> list[Table]:
         score_table("regimes", "By regime", congested, regimes, main),
         score_table("periods", "By period", peaks, periods, main),
         score_table("steps", "By step", "After calibration.", steps, main),
-        score_table("sensors", "By sensor", "Means over steps.", scores["per_sensor"], main),
     ]

@@ -1,6 +1,7 @@
 """The folds of a backtest, and what they come to together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,13 +15,14 @@ from trafficcli.exhibits import Table
 from trafficcli.files import write_json
 from trafficcli.reporting.backtest_report import fold_table, scores_over_time
 from trafficcli.reporting.export import parquet_writer, save_table
-from trafficcli.reporting.page import write_report
+from trafficcli.reporting.page import Page
+from trafficcli.reporting.pooling import POOLED, over_folds
+from trafficcli.reporting.review import Tested
+from trafficcli.reporting.study_verdicts import steadiness
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.pipeline import Run
+from trafficcli.runs.reports import publish, review_of
 from trafficcli.runs.tracking import Tracker
-
-# Means over points, which can be pooled over folds.
-POOLED = ("mae", "rmse", "picp", "mpiw", "interval_score", "crps")
 
 
 def fold_splits(job: Run, folds: int) -> list[dict[str, str | None]]:
@@ -55,28 +57,36 @@ def write_backtest(
                 append(batch.to_pandas().astype({"sensor": str}).assign(fold=number))
     rows = pd.DataFrame([_row(number, fold) for number, fold in enumerate(folds, 1)])
     save_table(rows, folder.path / "folds.csv")
-    overall = _pooled(rows)
+    pooled = over_folds([fold.metrics["test"] for fold in folds])
+    overall = _main(pooled)
     write_json(folder.path / "metrics.json", {"test": overall})
     tracker.log_scores({"test": overall})
 
     table = fold_table(rows, overall, job.unit, job.spec.task.level)
     if job.spec.report:
-        exhibits = [table, scores_over_time(folder.forecasts, folds[0].layout)]
-        title = f"Backtest of {job.spec.model.name} on {job.data_label}"
-        write_report(folder.path, title, job.facts, exhibits, folder.config_text, job.data_label)
+        publish(folder, _page(Tested(pooled, folder.forecasts), folds, job, table))
     return table
 
 
+def _page(together: Tested, folds: Sequence[RunFolder], job: Run, table: Table) -> Page:
+    name, data = job.spec.model.name, job.data_label
+    review = replace(review_of({name: folds[:1]}), models={name: together})
+    tests = [fold.metrics["test"] for fold in folds]
+    verdict = [*review.verdict(), steadiness(tests, job.spec.task.level, job.unit)]
+    exhibits = [
+        table,
+        scores_over_time(together.forecasts, review.layout),
+        *review.by_hour(),
+        *review.by_step_and_regime(),
+    ]
+    title = f"Backtest of {name} on {data}"
+    return Page(title, job.facts, exhibits, data, verdict, review.explorer())
+
+
 def _row(number: int, fold: RunFolder) -> Scores:
-    scores, (first, last) = fold.metrics["test"], fold.record["periods"]["test"]
-    own = {name: scores[name] for name in (*POOLED, "points") if scores.get(name) is not None}
-    return {"fold": number, "first": first, "last": last, **own}
+    first, last = fold.record["periods"]["test"]
+    return {"fold": number, "first": first, "last": last, **_main(fold.metrics["test"])}
 
 
-def _pooled(rows: pd.DataFrame) -> Scores:
-    def mean(name: str) -> float:
-        power = 2 if name == "rmse" else 1
-        return float(np.average(rows[name] ** power, weights=rows["points"]) ** (1 / power))
-
-    pooled = {name: mean(name) for name in POOLED if name in rows}
-    return {**pooled, "points": int(rows["points"].sum())}
+def _main(scores: Scores) -> Scores:
+    return {name: scores[name] for name in (*POOLED, "points") if scores.get(name) is not None}

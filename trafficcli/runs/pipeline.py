@@ -22,7 +22,6 @@ from trafficcli.models.base import Forecaster
 from trafficcli.models.ensemble import single
 from trafficcli.models.usual import remembers
 from trafficcli.reporting import tables
-from trafficcli.reporting.cautions import cautions
 from trafficcli.reporting.data_summary import label, run_facts
 from trafficcli.reporting.export import parquet_writer
 from trafficcli.runs.folder import RunFolder
@@ -129,19 +128,22 @@ class Run(BaseRun[Predictor]):
             self._report(predictor, folder, test)
 
     def _report(self, predictor: Predictor, folder: RunFolder, test: Assessment) -> None:
-        from trafficcli.reporting.page import write_report
+        from trafficcli.reporting.page import Page
         from trafficcli.reporting.run_plots import run_plots
+        from trafficcli.runs.reports import publish, review_of
 
         model, data = predictor.model, label(self.spec.dataset.name, self.panel)
+        review = review_of({model.name: [folder]})
         exhibits = [
             tables.headline(model.name, test.scores, model.layout.unit, model.task.level),
+            *review.by_hour(),
             *run_plots(model, self.panel, test, folder.forecasts),
             *tables.details(test.scores),
         ]
-        title, facts = f"{model.name} on {data}", self.facts
-        if found := cautions(test.scores, model.task.level, folder.record):
-            facts["Caution"] = " ".join(found)
-        write_report(folder.path, title, facts, exhibits, folder.config_text, data)
+        title = f"{model.name} on {data}"
+        publish(
+            folder, Page(title, self.facts, exhibits, data, review.verdict(), review.explorer())
+        )
 
 
 def _context_hash(panel: Panel) -> str:

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import Field, field_validator
 
@@ -56,6 +56,8 @@ class RunSections(Settings):
     """auto, cpu, cuda, cuda:N or mps."""
     report: bool = True
     """Draw plots/ and report.html."""
+    plot_format: Literal["png", "pdf", "svg"] = "png"
+    """pdf or svg also saves each picture in plots/ in that format, for a paper."""
 
     @field_validator("task", mode="before")
     @classmethod
@@ -82,6 +84,7 @@ class Spec(Generic[D, M]):
     report: bool
     refit: bool = False
     init: str | None = None
+    plot_format: str = "png"
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> Self:

@@ -100,12 +100,15 @@ class TrajectoryRun(BaseRun[TrajectoryModel]):
         write_json(folder.path / "metrics.json", metrics)
         tracker.log_scores(metrics)
         if self.spec.report:
-            from trafficcli.reporting.page import write_report
+            from trafficcli.reporting.page import Page
+            from trafficcli.reporting.study_verdicts import against_coasting
             from trafficcli.reporting.trajectory_plots import trajectory_exhibits
+            from trafficcli.runs.reports import publish
 
             exhibits = list(trajectory_exhibits(model, test, table, metrics["test"]))
-            title, config = f"{model.name} on {self.data_label}", folder.config_text
-            write_report(folder.path, title, self.facts, exhibits, config, self.data_label)
+            title = f"{model.name} on {self.data_label}"
+            verdict = [against_coasting(model.name, metrics["test"])]
+            publish(folder, Page(title, self.facts, exhibits, self.data_label, verdict))
 
 
 def assess(model: TrajectoryModel, cases: Cases) -> pd.DataFrame:

@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from trafficcli.data.datasets.base import DataSource
+from trafficcli.data.panel import Panel
 from trafficcli.exhibits import Exhibit, Table
 from trafficcli.models.base import Model
+from trafficcli.reporting.review import Review
+from trafficcli.reporting.verdict import Finding
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds.settings import LeaderboardSettings
 from trafficcli.runs.runner import BaseRun
@@ -29,7 +32,10 @@ class Rescoring(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """A forecast of the future: whole, in short, and as a picture that is made on demand."""
+    """A forecast of the future: whole, in short, and as a picture that is made on demand.
+
+    recent: the readings that it follows. graph: the file that was given as `dataset.graph`.
+    """
 
     table: pd.DataFrame
     summary: Table
@@ -38,6 +44,8 @@ class Outlook(NamedTuple):
     facts: Mapping[str, str] = {}
     cautions: Sequence[str] = ()
     guesses: Sequence[str] = ()
+    recent: Panel | None = None
+    graph: str | None = None
 
 
 class Kind(ABC):
@@ -70,6 +78,14 @@ class Kind(ABC):
     def cautions(self, run: RunFolder) -> list[str]:
         """Reasons not to trust the run."""
         return []
+
+    def verdict(self, run: RunFolder) -> list[Finding]:
+        """How good the run is, in plain words, from its scores alone."""
+        return []
+
+    def review(self, contenders: Contenders) -> Review | None:
+        """Their forecasts side by side, where a page can show those."""
+        return None
 
     def check_comparison(
         self, job: Any, groups: Mapping[str, list[str]], settings: LeaderboardSettings

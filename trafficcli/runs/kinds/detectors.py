@@ -16,11 +16,14 @@ from trafficcli.exhibits import Table
 from trafficcli.reporting import tables
 from trafficcli.reporting.cautions import cautions
 from trafficcli.reporting.outlook import outlook_chart, outlook_table
+from trafficcli.reporting.review import Review
+from trafficcli.reporting.verdict import Finding
 from trafficcli.runs.folder import RunFolder
-from trafficcli.runs.kinds.base import Kind, Outlook, Rescoring
+from trafficcli.runs.kinds.base import Contenders, Kind, Outlook, Rescoring
 from trafficcli.runs.kinds.leaderboards import check_detector_settings, rank_forecasts
 from trafficcli.runs.kinds.settings import LeaderboardSettings
 from trafficcli.runs.pipeline import Run
+from trafficcli.runs.reports import review_of
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.trained import Readings, TrainedModel
 
@@ -69,7 +72,8 @@ class Detectors(Kind):
             recent = trained.read(data, **options)
         table, model = trained.forecast_panel(recent, quantiles), trained.predictor.model
         picture = partial(outlook_chart, table, recent, model.layout)
-        return Outlook(table, outlook_table(table, model.layout), picture, model)
+        summary, graph = outlook_table(table, model.layout), options.get("graph")
+        return Outlook(table, summary, picture, model, recent=recent, graph=graph)
 
     def check_comparison(
         self, job: Run, groups: Mapping[str, list[str]], settings: LeaderboardSettings
@@ -82,6 +86,12 @@ class Detectors(Kind):
 
     def cautions(self, run: RunFolder) -> list[str]:
         return cautions(run.metrics["test"], run.layout.task.level, run.record)
+
+    def verdict(self, run: RunFolder) -> list[Finding]:
+        return review_of({run.record["model"]: [run]}).verdict(with_hours=False)
+
+    def review(self, contenders: Contenders) -> Review:
+        return review_of(contenders)
 
 
 def _unseen(panel: Panel, first: pd.Timestamp, last: pd.Timestamp) -> Periods:

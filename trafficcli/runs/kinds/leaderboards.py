@@ -19,10 +19,12 @@ from trafficcli.files import write_text
 from trafficcli.reporting import leaderboard
 from trafficcli.reporting.export import save_table
 from trafficcli.reporting.overlay import overlay_chart
-from trafficcli.reporting.page import write_report
+from trafficcli.reporting.page import Page
+from trafficcli.reporting.study_verdicts import best_model
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds.base import Contenders
 from trafficcli.runs.kinds.settings import LeaderboardSettings
+from trafficcli.runs.reports import publish, review_of
 from trafficcli.runs.tracking import Tracker
 from trafficcli.settings import class_named_in
 
@@ -64,7 +66,7 @@ def rank_forecasts(
         "tests": result.tests,
     }.items():
         save_table(frame, folder.path / f"{name}.csv")
-    table = _publish(folder, leaderboard.leaderboard_table(board, layout.unit, columns))
+    table = _save_for_papers(folder, leaderboard.leaderboard_table(board, layout.unit, columns))
     rows, scores = board.to_dict("records"), ("mae", "rmse", "interval_score", "picp")
     tracker.log_summary({f"{row['model']}/{score}": row[score] for row in rows for score in scores})
 
@@ -73,6 +75,7 @@ def rank_forecasts(
     by_sensor = leaderboard.sensors_table(
         result.sensors, settings.sensors or tabled, settings.hours
     )
+    review = review_of({name: contenders[name] for name in board["model"] if name in contenders})
     exhibits = [
         table,
         *_overlays(contenders, settings.sensors or eventful[:1], layout),
@@ -80,12 +83,16 @@ def rank_forecasts(
             result, _curves(contenders), layout.unit, duration(layout.interval)
         ),
         *_chosen_by_step(contenders, settings.scores or (), layout, on_own_points),
+        *review.by_hour(),
         by_sensor,
     ]
     facts = _facts(data, layout, first.record, int(board["points"].iloc[0]))
     if speed := settings.congested_below:
         facts["Scored"] = f"only within 20 minutes of a speed under {speed:g} {layout.unit}"
-    write_report(folder.path, f"Comparison on {data}", facts, exhibits, folder.config_text, data)
+    verdict = [best_model(board, layout.task.level, layout.unit, on_own_points), *review.verdict()]
+    has_seeds = any(len(seeds) > 1 for seeds in contenders.values())
+    explorer = review.explorer("The lines are those of each model's first seed." * has_seeds)
+    publish(folder, Page(f"Comparison on {data}", facts, exhibits, data, verdict, explorer))
 
     printed = [table]
     if len(grouped := result.slices[result.slices["slice"].isin(list(groups))]):
@@ -151,12 +158,10 @@ def rank_paths(
     board["fit_seconds"] = board["model"].map(_fit_seconds(contenders))
     save_table(board, folder.path / "leaderboard.csv")
     columns = settings.scores or leaderboard.USUAL_TRACK_COLUMNS
-    table = _publish(folder, leaderboard.trajectory_leaderboard(board, columns))
+    table = _save_for_papers(folder, leaderboard.trajectory_leaderboard(board, columns))
     tracker.log_summary({f"{r.model}/{r.group}/miss_rate": r.miss_rate for r in board.itertuples()})
     data = _data_label(next(iter(contenders.values()))[0])
-    write_report(
-        folder.path, f"Comparison on {data}", {"Data": data}, [table], folder.config_text, data
-    )
+    publish(folder, Page(f"Comparison on {data}", {"Data": data}, [table], data))
     return [table]
 
 
@@ -265,7 +270,7 @@ def _overlays(contenders: Contenders, sensors: Sequence[str], layout: Layout) ->
             log.warning("Sensor %s has no forecasts in the test period to draw.", sensor)
 
 
-def _publish(folder: RunFolder, table: Table) -> Table:
+def _save_for_papers(folder: RunFolder, table: Table) -> Table:
     write_text(folder.path / "leaderboard.md", leaderboard.as_markdown(table))
     write_text(folder.path / "leaderboard.tex", leaderboard.as_latex(table))
     return table

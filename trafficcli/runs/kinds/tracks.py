@@ -9,8 +9,10 @@ from trafficcli.data.datasets.base import DataSource
 from trafficcli.data.trajectories.recording import Recording
 from trafficcli.errors import UserError
 from trafficcli.exhibits import Table
+from trafficcli.reporting.study_verdicts import against_coasting
 from trafficcli.reporting.tables import trajectory_headline
 from trafficcli.reporting.trajectory_plots import outlook_scenes, paths_table
+from trafficcli.reporting.verdict import Finding
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds.base import Kind, Outlook, Rescoring
 from trafficcli.runs.kinds.leaderboards import check_track_settings, rank_paths
@@ -58,3 +60,6 @@ class Tracks(Kind):
 
     def headline(self, run: RunFolder) -> Table:
         return trajectory_headline(run.record["model"], run.metrics["test"])
+
+    def verdict(self, run: RunFolder) -> list[Finding]:
+        return [against_coasting(run.record["model"], run.metrics["test"])]

@@ -29,7 +29,7 @@ from trafficcli.runs.mirror.store import experiment_id
 DEFAULT_EXPERIMENT = "traffic"
 PARENT, SUPERSEDED, DIGEST = "mlflow.parentRunId", "superseded_by", "artifacts_sha256"
 # Parameters that say where and how a run was made. When they change, it is still the same run.
-CIRCUMSTANTIAL = re.compile(r"device|report|jobs|dataset\.path|(mlflow|launcher)\..*")
+CIRCUMSTANTIAL = re.compile(r"device|report|plot_format|jobs|dataset\.path|(mlflow|launcher)\..*")
 
 
 class Mirror:

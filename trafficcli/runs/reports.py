@@ -1,0 +1,30 @@
+"""Between run folders and their pages."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from trafficcli.reporting.cautions import short_validation
+from trafficcli.reporting.page import Page
+from trafficcli.reporting.pooling import over_seeds
+from trafficcli.reporting.review import Review, Tested
+from trafficcli.runs.coordinates import coordinates_in
+from trafficcli.runs.folder import RunFolder
+
+
+def publish(folder: RunFolder, page: Page) -> None:
+    """Write `report.html` and `plots/`."""
+    plot_format = folder.config.get("plot_format", "png")
+    whole = replace(page, config=folder.config_text)
+    whole.save(folder.path / "report.html", folder.path / "plots", plot_format)
+
+
+def review_of(models: Mapping[str, Sequence[RunFolder]]) -> Review:
+    """models: by name, the best first, a run for each seed. All have one data set and task."""
+    tested = {
+        name: Tested(over_seeds([run.metrics["test"] for run in seeds]), seeds[0].forecasts)
+        for name, seeds in models.items()
+    }
+    first = next(iter(models.values()))[0]
+    layout = first.layout
+    coordinates = coordinates_in(first.config["dataset"].get("graph"), layout.sensors)
+    return Review(layout, tested, coordinates, list(short_validation(first.record)))
