@@ -1,5 +1,6 @@
 """The page of a forecast of the future."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,23 +12,26 @@ from trafficcli.runs.coordinates import coordinates_in
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds import kind_of
 from trafficcli.runs.kinds.base import Outlook
+from trafficcli.runs.reports import files_of
 
 
-def forecast_page(outlook: Outlook, source: str, run: Path | None) -> Page:
-    """source: the model, in words. run: its folder, or its `model/` alone."""
+def forecast_page(outlook: Outlook, source: str, run: Path | None, inputs: Sequence[Path]) -> Page:
+    """source: the model, in words. run: its folder, or its `model/` alone.
+
+    inputs: the files that the forecast has read, which may say where the sensors are.
+    """
     facts = {"Model": source, **outlook.facts}
     if outlook.guesses:
         facts["Read as"] = " ".join(outlook.guesses)
     scored = RunFolder(run) if run and (run / "run.json").exists() else None
     trust = _tested(scored) if scored else [track_record(outlook.facts, outlook.cautions)]
-    exhibits = [outlook.picture(), outlook.summary]
+    exhibits = [outlook.picture(), replace(outlook.summary, name="values")]
     page = Page(f"Forecast by {source}", facts, exhibits, source, verdict=trust)
     if (recent := outlook.recent) is None:
         return page
 
     layout = outlook.model.layout
-    graph = outlook.graph or (scored.config["dataset"].get("graph") if scored else None)
-    coordinates = coordinates_in(graph, recent.sensors)
+    coordinates = coordinates_in([*inputs, *(files_of(scored) if scored else ())], recent.sensors)
     readings = "Simulated readings" if recent.simulated else "Readings"
     return replace(
         page,

@@ -61,8 +61,7 @@ def forecast_without_run(request: Request) -> ForecastResult:
     picture = partial(outlook_chart, table, found.panel, layout)
     remarks = found.facts, found.cautions, found.panel.notes
     outlook = Outlook(table, outlook_table(table, layout), picture, found.model, *remarks)
-    outlook = outlook._replace(recent=found.panel, graph=spec.dataset.graph)
-    return ForecastResult(outlook, inputs=input_files(spec.dataset))
+    return ForecastResult(outlook._replace(recent=found.panel), inputs=input_files(spec.dataset))
 
 
 def _changed_options(options: dict[str, Any], request: Request) -> dict[str, Any]:

@@ -261,7 +261,7 @@ class ForecastResult(TableResult):
         path = Path(path).expanduser()
         check_destination(path, (*TABLE_SUFFIXES, *PAGE_SUFFIXES), overwrite, self.inputs)
         if path.suffix.lower() in PAGE_SUFFIXES:
-            forecast_page(self._outlook, self._source, self._run).save(path)
+            forecast_page(self._outlook, self._source, self._run, self.inputs).save(path)
         else:
             save_table(self.table, path)
 

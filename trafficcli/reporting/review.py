@@ -1,6 +1,6 @@
 """The verdict and the explorer of scored forecasts: the same for a run and for any study."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -41,13 +41,13 @@ class Tested:
 class Review:
     """models: by name. The verdict is on the first.
 
-    coordinates: latitude and longitude, indexed by sensor.
+    locate: finds latitude and longitude, indexed by sensor.
     doubts: reasons from outside the scores not to trust the intervals.
     """
 
     layout: Layout
     models: Mapping[str, Tested]
-    coordinates: pd.DataFrame | None = None
+    locate: Callable[[], pd.DataFrame | None]
     doubts: Sequence[str] = ()
 
     def verdict(self, with_hours: bool = True) -> list[verdict.Finding]:
@@ -65,7 +65,7 @@ class Review:
             remark = f"It shows the best {len(shown)} of {len(self.models)} models. {remark}"
         tables = {name: self.models[name].forecasts for name in shown}
         excerpt = Excerpt.of_tables(tables, sensors, self.layout)
-        return Explorer(self.layout, excerpt, self._sensor_table(shown), self.coordinates, remark)
+        return Explorer(self.layout, excerpt, self._sensor_table(shown), self.locate(), remark)
 
     def by_hour(self) -> list[Exhibit]:
         """Nothing, where the data has no hours."""
@@ -90,14 +90,15 @@ class Review:
         scores = {name: own.scores for name, own in self.models.items()}
         rule, rival = stronger_baseline(self._first[1].scores)
         rivals, step = scores | {rule: rival}, f"steps of {duration(self.layout.interval)} ahead"
-        axes = [
-            Axes(
-                step,
-                score_label(score, self.layout.unit),
-                [step_series(name, own, score) for name, own in rivals.items() if score in own],
-            )
+        lines = {
+            score: [step_series(name, own, score) for name, own in rivals.items() if score in own]
             for score in ("mae", "interval_score", "picp")
-        ]
+        }
+        task = self.layout.task
+        lines["picp"].append(
+            Series("aim", task.steps, np.full(task.horizon, task.level), "reference")
+        )
+        axes = [Axes(step, score_label(score, self.layout.unit), lines[score]) for score in lines]
         rows = {
             f"{regime}: {name}": own["per_regime"][regime]
             for regime in rival["per_regime"]

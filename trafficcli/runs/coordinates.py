@@ -1,37 +1,72 @@
-"""Where a run's sensors are, for the map in its report."""
+"""Where a run's sensors are, for the map in its report. A run keeps only their graph."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
 
 import pandas as pd
 
 from trafficcli.data.ids import find_ids
-from trafficcli.data.readers.containers import is_pickle, read_sheets
-from trafficcli.data.readers.lists import source_at
+from trafficcli.data.readers.containers import read_sheets
 from trafficcli.data.readers.options import Notes, ReadOptions
 from trafficcli.data.readers.places import read_places
+from trafficcli.data.readers.roles import identity_columns
+from trafficcli.data.readers.sources import find, unpack
 from trafficcli.errors import UserError
 
-# A larger file is a matrix of sensors by sensors, which is not worth reading again.
-MOST_BYTES = 5_000_000
+# A map is not worth reading more than this again.
+MOST_BYTES = 50_000_000
+SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
 LIMITS = pd.Series({"latitude": 90, "longitude": 180})
 
 
-def coordinates_in(graph: str | None, sensors: Sequence[str]) -> pd.DataFrame | None:
-    """Latitude and longitude by sensor, if the file `dataset.graph` is still there and has them."""
+class _Silent(Notes):
+    """The first reading of the files has given their warnings."""
+
+    def warn(self, text: str) -> None:
+        self.guess(text)
+
+
+def coordinates_in(
+    locations: Iterable[str | Path | None], sensors: Sequence[str]
+) -> pd.DataFrame | None:
+    """Latitude and longitude by sensor, from such files, folders and globs as are still there."""
+    tables = [table for file in _files(filter(None, locations)) for table in _places(file)]
+    if not tables:
+        return None
+    places = pd.concat(tables)
+    return _degrees(places[~places.index.duplicated()], sensors)
+
+
+def _files(locations: Iterable[str | Path]) -> list[Path]:
+    """The smallest first, since a list of sensors is smaller than their readings."""
+    sizes: dict[Path, int] = {}
+    for location in locations:
+        with suppress(UserError, OSError):
+            tables = (file for file in find(str(location)) if file.suffix.lower() in SUFFIXES)
+            sizes |= {file.absolute(): file.stat().st_size for file in tables}
+    files = sorted(sizes, key=sizes.__getitem__)
+    totals = accumulate(sizes[file] for file in files)
+    return [file for file, total in zip(files, totals, strict=True) if total <= MOST_BYTES]
+
+
+def _places(file: Path) -> Iterator[pd.DataFrame]:
     with suppress(UserError, OSError):
-        if graph and Path(graph).expanduser().stat().st_size <= MOST_BYTES:
-            source = source_at(graph, "graph")
-            for sheet in () if is_pickle(source) else read_sheets(source, ReadOptions(), Notes()):
+        for source in unpack(file):
+            for sheet in read_sheets(source, ReadOptions(), _Silent()):
+                # Most files are told by their header, and are not read any further.
+                if sheet.header and "latitude" not in identity_columns(
+                    dict(enumerate(sheet.header))
+                ):
+                    continue
                 if set(LIMITS.index) <= set(places := read_places(sheet)):
-                    return _degrees(places[~places.index.duplicated()], sensors)
-    return None
+                    yield places[LIMITS.index]
 
 
 def _degrees(places: pd.DataFrame, sensors: Sequence[str]) -> pd.DataFrame:
     rows = find_ids(sensors, list(places.index))
-    texts = places[LIMITS.index].reset_index(drop=True).reindex(rows).set_axis(list(sensors))
+    texts = places.reset_index(drop=True).reindex(rows).set_axis(list(sensors))
     degrees = texts.apply(
         lambda text: pd.to_numeric(text.astype("str").str.replace(",", "."), errors="coerce")
     )

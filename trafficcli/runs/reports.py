@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from trafficcli.reporting.cautions import short_validation
 from trafficcli.reporting.page import Page
@@ -26,5 +27,10 @@ def review_of(models: Mapping[str, Sequence[RunFolder]]) -> Review:
     }
     first = next(iter(models.values()))[0]
     layout = first.layout
-    coordinates = coordinates_in(first.config["dataset"].get("graph"), layout.sensors)
-    return Review(layout, tested, coordinates, list(short_validation(first.record)))
+    locate = partial(coordinates_in, files_of(first), layout.sensors)
+    return Review(layout, tested, locate, list(short_validation(first.record)))
+
+
+def files_of(run: RunFolder) -> list[str | None]:
+    """The run's graph and data, which may say where its sensors are."""
+    return [run.config["dataset"].get(key) for key in ("graph", "path")]

@@ -80,6 +80,9 @@ function drawChart(element, traces, layout, config = {}) {
     responsive: true,
     displaylogo: false,
     showTips: false,
+    // A name with dollar signs in it is no formula.
+    typesetMath: false,
+    displayModeBar: byTouch ? false : "hover",
     modeBarButtons: [["toImage", "resetScale2d"]],
     ...config,
   });

@@ -7,7 +7,7 @@ async function drawExhibit(section, exhibit) {
   panels.className = exhibit.stacked ? "panels stacked" : "panels";
   section.querySelector("img").before(panels);
 
-  const figures = exhibit.axes ? lineFigures(exhibit.axes) : heatFigures(exhibit);
+  const figures = exhibit.axes ? lineFigures(exhibit.axes, exhibit.stacked) : heatFigures(exhibit);
   // All the places come first, so that each chart finds its final width.
   const places = figures.map(() => panels.appendChild(document.createElement("div")));
   for (const place of places) place.className = "chart";
@@ -17,13 +17,14 @@ async function drawExhibit(section, exhibit) {
   }
 }
 
-function lineFigures(panels) {
+function lineFigures(panels, stacked) {
   // A label has one colour throughout the exhibit.
   const coloured = (series) => !["reference", "observed"].includes(series.style);
   const all = panels.flatMap((axes) => axes.series);
   const labels = [...new Set(all.filter(coloured).map((series) => series.label))];
+  const labelsOf = (axes) => axes.series.map((series) => series.label).join();
 
-  return panels.map((axes) => {
+  return panels.map((axes, index) => {
     const traces = axes.series.map((series) => {
       const rank = labels.indexOf(series.label);
       const x = axes.scale === "category" ? series.x.map(plain) : series.x;
@@ -35,7 +36,10 @@ function lineFigures(panels) {
     // Steps and epochs have no halves.
     const fewWhole = axes.whole && axes.scale === "linear" && spanOf(axes.series[0].x) < 8;
     const xaxis = axis(axes.xLabel, { type: axes.scale, ...(fewWhole && { dtick: 1 }) });
-    const showlegend = new Set(all.map((series) => series.label)).size > 1;
+    if (axes.scale === "date") Object.assign(xaxis, { tickangle: 0, nticks: innerWidth < 640 ? 3 : 0 });
+    // Of stacked panels with the same lines, only the last needs a legend.
+    const repeated = stacked && index + 1 < panels.length && labelsOf(axes) === labelsOf(panels[index + 1]);
+    const showlegend = !repeated && new Set(all.map((series) => series.label)).size > 1;
     return { title: axes.title, traces, layout: { xaxis, yaxis: axis(axes.yLabel), showlegend } };
   });
 }

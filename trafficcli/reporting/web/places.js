@@ -35,18 +35,24 @@ function drawRoad(valuesChart, errorsChart, data, view, sensors, rows) {
     return drawChart(element, [{ ...trace, ...colours, colorbar: colourBar(label) }], layout, FOLLOWS_THE_VIEW);
   };
 
-  const colorscale = COLOUR_SCALES[data.highIsGood ? "high_is_good" : "magnitude"];
+  // From zero, or the slowest hour of a quiet day would look like a jam.
+  const fromZero = (z) => ({
+    colorscale: COLOUR_SCALES[data.highIsGood ? "high_is_good" : "magnitude"],
+    zmin: 0,
+    zmax: z.flat().reduce((most, value) => (value > most ? value : most), 0) || 1,
+  });
   const beside = (combine) =>
     rows.map(({ truth, models }) => truth.map((y, slot) => combine(y, models[view.model].median[slot])));
   if (!data.steps.length) {
     // The future has no errors yet, so its medians continue the readings.
     const values = beside((truth, median) => (Number.isNaN(truth) ? median : truth));
-    return draw(valuesChart, values, data.quantity, { colorscale });
+    return draw(valuesChart, values, data.quantity, fromZero(values));
   }
+  const readings = rows.map((row) => row.truth);
   const errors = beside((truth, median) => median - truth);
   const reach = usualReach(errors.flat());
   return Promise.all([
-    draw(valuesChart, rows.map((row) => row.truth), data.quantity, { colorscale }),
+    draw(valuesChart, readings, data.quantity, fromZero(readings)),
     draw(errorsChart, errors, data.error, { colorscale: COLOUR_SCALES.signed, zmin: -reach, zmax: reach }),
   ]);
 }

@@ -34,7 +34,7 @@ class Rescoring(NamedTuple):
 class Outlook(NamedTuple):
     """A forecast of the future: whole, in short, and as a picture that is made on demand.
 
-    recent: the readings that it follows. graph: the file that was given as `dataset.graph`.
+    recent: the readings that it follows.
     """
 
     table: pd.DataFrame
@@ -45,7 +45,6 @@ class Outlook(NamedTuple):
     cautions: Sequence[str] = ()
     guesses: Sequence[str] = ()
     recent: Panel | None = None
-    graph: str | None = None
 
 
 class Kind(ABC):

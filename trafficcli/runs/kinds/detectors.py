@@ -72,8 +72,8 @@ class Detectors(Kind):
             recent = trained.read(data, **options)
         table, model = trained.forecast_panel(recent, quantiles), trained.predictor.model
         picture = partial(outlook_chart, table, recent, model.layout)
-        summary, graph = outlook_table(table, model.layout), options.get("graph")
-        return Outlook(table, summary, picture, model, recent=recent, graph=graph)
+        summary = outlook_table(table, model.layout)
+        return Outlook(table, summary, picture, model, recent=recent)
 
     def check_comparison(
         self, job: Run, groups: Mapping[str, list[str]], settings: LeaderboardSettings

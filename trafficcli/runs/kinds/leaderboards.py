@@ -75,14 +75,16 @@ def rank_forecasts(
     by_sensor = leaderboard.sensors_table(
         result.sensors, settings.sensors or tabled, settings.hours
     )
-    review = review_of({name: contenders[name] for name in board["model"] if name in contenders})
+    # In one order, a model has one colour throughout the page.
+    ranked = {name: contenders[name] for name in board["model"] if name in contenders}
+    review = review_of(ranked)
     exhibits = [
         table,
-        *_overlays(contenders, settings.sensors or eventful[:1], layout),
+        *_overlays(ranked, settings.sensors or eventful[:1], layout),
         *leaderboard.comparison_exhibits(
-            result, _curves(contenders), layout.unit, duration(layout.interval)
+            result, _curves(ranked), layout.unit, duration(layout.interval)
         ),
-        *_chosen_by_step(contenders, settings.scores or (), layout, on_own_points),
+        *_chosen_by_step(ranked, settings.scores or (), layout, on_own_points),
         *review.by_hour(),
         by_sensor,
     ]
