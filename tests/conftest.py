@@ -9,6 +9,7 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 import pytest
 from hypothesis import settings
 
+from tests.pages import draw_nothing
 from trafficcli.cli import main
 
 pytest.register_assert_rewrite("tests.counts")
@@ -39,10 +40,6 @@ def _quick(monkeypatch):
             return copy.deepcopy(_COMPOSED[key])
 
         return call
-
-    def draw_nothing(exhibit, path, source):
-        path.parent.mkdir(exist_ok=True)
-        path.touch()
 
     for name in ("from_files", "overridden"):
         monkeypatch.setattr(composing, name, remembering(getattr(composing, name)))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import requests
+from plotly.offline import get_plotlyjs
 
 import trafficcli
 from tests.helpers import daytime_corridor, free_port, read, serving
@@ -62,7 +63,7 @@ def test_a_forecast_equals_the_runs_own_rows_in_every_format(run, traffic):
 
 def test_sensor_names_stay_text(run, traffic):
     page = (run / "report.html").read_text()
-    assert "<script>" not in page
+    assert "<script>" not in page.replace(get_plotlyjs(), "")
     assert "&lt;script&gt;" in page
     assert RunFolder.open(run).record["mlflow_run_id"]
     assert not (run / "a").exists()
