@@ -244,5 +244,7 @@ def test_a_forecast_follows_its_readings_and_fits_a_phone(browser, study):
         assert_shows(reader.drawn("persistence"), rows["median"])
         readings = road[road["sensor"] == NAMES[2]].set_index("time")["speed"]
         assert_shows(reader.drawn("reading"), readings[-33:])
-        assert reader.page.locator("#exhibit-values tbody tr").count() == len(forecast)
+        reader.page.click("#exhibit-values thead th:nth-child(2)")
+        listed = reader.page.locator("#exhibit-values td:nth-child(2)").all_text_contents()
+        assert list(pd.to_datetime(listed)) == sorted(forecast["time"])
         assert reader.page.evaluate("document.documentElement.scrollWidth") == 360

@@ -30,7 +30,8 @@ function sortBy(table, heading) {
   const isBlank = ({ text }) => text === "" || text === "-";
   const filled = entries.filter((entry) => !isBlank(entry));
   const numeric = heading.cellIndex > 0 && filled.every(({ number }) => !Number.isNaN(number));
-  const ascending = (a, b) => (numeric ? a.number - b.number : inNaturalOrder(a.text, b.text));
+  // Dates begin with a number too, and within a year their text decides.
+  const ascending = (a, b) => (numeric && a.number - b.number) || inNaturalOrder(a.text, b.text);
   filled.sort(descending ? (a, b) => ascending(b, a) : ascending);
 
   const body = table.tBodies[0];
