@@ -247,4 +247,5 @@ def test_a_forecast_follows_its_readings_and_fits_a_phone(browser, study):
         reader.page.click("#exhibit-values thead th:nth-child(2)")
         listed = reader.page.locator("#exhibit-values td:nth-child(2)").all_text_contents()
         assert list(pd.to_datetime(listed)) == sorted(forecast["time"])
+        assert "drag" not in reader.page.inner_text("#explorer")
         assert reader.page.evaluate("document.documentElement.scrollWidth") == 360

@@ -52,10 +52,10 @@ def expectation(forecast: pd.DataFrame, layout: Layout) -> Finding:
 def track_record(facts: Mapping[str, str], cautions: Sequence[str]) -> Finding:
     """Of a forecast that has no test period. facts: how it was made, and how that did before."""
     question = "How far can it be trusted?"
-    reasons = [*cautions, *(f"{name}: {fact}." for name, fact in facts.items())]
+    reasons = [*cautions, *(f"{name}: {fact}." for name, fact in facts.items() if name != "Model")]
     if cautions:
         return Finding(question, "Take care", "mixed", reasons)
-    return Finding(question, "Its intervals have not been tested", "neutral", reasons)
+    return Finding(question, "No separate period has tested its intervals", "neutral", reasons)
 
 
 def _sensor_table(forecast: pd.DataFrame, layout: Layout) -> Table:
