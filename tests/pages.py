@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 NAMES = ["</script><b>", "=1+1", "$a$ &amp; %{y}", "007"]
-PLAIN = ["task.horizon=3", "task.history=4", "mlflow.enabled=false"]
+NO_MLFLOW = "mlflow.enabled=false"
+PLAIN = ["task.horizon=3", "task.history=4", NO_MLFLOW]
 
 
 def road_table(days=10):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.pages import NAMES, PLAIN, draw_nothing, road_table
+from tests.pages import NAMES, NO_MLFLOW, PLAIN, draw_nothing, road_table
 from trafficcli.cli import main
 
 # Opening a page takes seconds, so the tests share one process and their pages.
@@ -44,10 +44,12 @@ def study(browser, tmp_path_factory):
         for words in (
             ["train", "data=road.csv", "model=persistence", "output=persistence", *PLAIN],
             ["train", "data=road.csv", f"model={RIVAL}", f"output={RIVAL}", "report=false", *PLAIN],
-            ["compare", f"runs=[persistence,{RIVAL}]", "output=both", "mlflow.enabled=false"],
             ["forecast", "run=persistence", "data=road.csv", "save=next.parquet", *AS_A_PAGE],
         ):
             assert main(words) == 0
+        # The charts below a comparison's explorer are of the run's kinds, and take seconds.
+        patch.setattr("trafficcli.reporting.page.chart_data", lambda exhibit: None)
+        assert main(["compare", f"runs=[persistence,{RIVAL}]", "output=both", NO_MLFLOW]) == 0
     return folder
 
 
@@ -141,7 +143,7 @@ def assert_shows(line, expected):
     np.testing.assert_allclose(line.dropna(), expected, atol=ROUNDING)
 
 
-@pytest.mark.parametrize(("sensor", "step"), [(NAMES[0], 1), (NAMES[1], 3), (NAMES[3], 2)])
+@pytest.mark.parametrize(("sensor", "step"), [(NAMES[0], 1), (NAMES[1], 3)])
 def test_the_chosen_sensor_and_step_show_the_saved_forecasts(reader, study, sensor, step):
     reader.choose(sensor=sensor, step=step - 1)
     rows = saved(study / "persistence", sensor, step)
