@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import torch
 import yaml
+from plotly.offline import get_plotlyjs
 
 from tests.helpers import QUICK, SMALL
 from trafficcli.runs.folder import RunFolder
@@ -32,7 +33,7 @@ def test_train_writes_a_whole_run_folder_that_can_be_moved_and_evaluated(traffic
         "correlation",
     }
     assert plots <= {path.stem for path in (run.path / "plots").iterdir()}
-    page = run.report.read_text()
+    page = run.report.read_text().replace(get_plotlyjs(), "")
     assert "simulated" in page
     assert page.count("<img") == page.count('src="data:image/png') >= len(plots)
     columns = ["time", "sensor", "step", "truth", "mean", "median", "lower", "upper"]
