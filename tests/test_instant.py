@@ -106,7 +106,10 @@ def long_gone(table):
     [
         (late, "For 21 of the 24 steps ahead at b, there"),
         (long_gone, "For 24 of the 24 steps ahead at b, there"),
-        (lambda table: table.between_time("07:00", "18:00"), "For 12 of the 24 steps ahead at a, b"),
+        (
+            lambda table: table.between_time("07:00", "18:00"),
+            "For 12 of the 24 steps ahead at a, b",
+        ),
         (lambda table: table, ""),
     ],
 )
