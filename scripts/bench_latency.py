@@ -28,7 +28,8 @@ def seconds_of(*words: str) -> float:
 if __name__ == "__main__":
     print(f"traffic --help: {seconds_of('--help'):.2f} s")
 
-    month = simulate_corridor(detectors=199, days=30, seed=0)
+    month = simulate_corridor(detectors=200, days=30, seed=0)
+    month = month.select(month.sensors[:200])  # Without the sensor for the whole route.
     speeds = pd.DataFrame(month.readings("speed"), month.times.rename("time"), month.sensors)
     with tempfile.TemporaryDirectory() as folder:
         speeds.round(1).to_csv(export := f"{folder}/speed.csv")

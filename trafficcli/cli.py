@@ -1,5 +1,7 @@
 """The `traffic` command: find the verb, run it, and turn mistakes into messages."""
 
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -15,6 +17,8 @@ from trafficcli.version import __version__
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        _collect_garbage_less_often()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names from a user's file must not end the command in a locale that cannot spell them.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -37,6 +41,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error.filename}: {error.strerror}. {advice}", file=sys.stderr)
         return 2
     return 0
+
+
+def _collect_garbage_less_often() -> None:
+    """The libraries make millions of lasting objects, and scanning those costs seconds."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(words: list[str]) -> None:
