@@ -97,7 +97,7 @@ def pinball(quantiles: Tensor, truth: Tensor, weight: Tensor) -> Tensor:
 
     Each level q counts 1 / √(q (1 − q)) times, or the tails would have little say.
     """
-    levels = quantiles.new_tensor(LEVELS)
+    levels = quantiles.new_tensor(LEVELS.tolist())
     errors = truth[..., None] - quantiles
     losses = torch.maximum(levels * errors, (levels - 1) * errors) @ (levels * (1 - levels)).rsqrt()
     return (weight * losses).mean() / len(LEVELS)

@@ -24,7 +24,7 @@ class TunedNetwork(nn.Module):
         self.traits = nn.Embedding(sensors + 1, TRAITS, padding_idx=sensors)
         widths = [road.sensor.out_features, road.ahead.out_features]
         self.from_traits = nn.Parameter(torch.zeros(TRAITS, sum(widths)))
-        self.from_known = nn.Parameter(torch.zeros(known, widths[1]))
+        self.from_known = nn.Parameter(torch.zeros(known, widths[1]), requires_grad=known > 0)
         self.widths = widths
         # One road is little to learn from, where the pretraining had plenty.
         for block in road.encoder.modules():
