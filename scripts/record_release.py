@@ -40,8 +40,7 @@ ROAD = (
 JOURNEY = "data=simulated.csv dataset.route.sensors=[d2,d3,d4] dataset.route.lengths=[2,2,2]"
 TRACKS = "dataset.recordings=3 dataset.seconds=6"
 SMALL_POOL = (
-    "model.pool.gbdt.trees=4 model.pool.mlp.hidden=4 model.pool.histogram.hidden=4 "
-    "+model.pool.gru_kf.hidden=4"
+    "model.pool.graph_wavenet.hidden=4 model.pool.astgcn.hidden=4 model.pool.astgcn.readout=4"
 )
 ON_THE_ROAD = {
     "gru_kf_local": "gru_kf model.hidden=4",
@@ -50,6 +49,7 @@ ON_THE_ROAD = {
     "gru_kf_paper": "gru_kf_paper model.width=1 model.sequence_length=8",
     "gru_direct": "gru_direct model.hidden=4",
     "blend": f"blend {SMALL_POOL}",
+    "anyroad": "anyroad",
     "gbdt": "gbdt model.trees=4",
     "astgcn_ensemble": "astgcn_ensemble model.members=2 model.hidden=4 model.readout=4",
     "astgcn_histogram": "astgcn_histogram model.hidden=4 model.readout=4 model.bins=8",
