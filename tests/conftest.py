@@ -1,5 +1,6 @@
 import copy
 import os
+import sys
 from pathlib import Path
 
 # Tests run in two processes on small arrays, where more threads only get in the way.
@@ -23,6 +24,13 @@ def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     monkeypatch.setenv("TRAFFIC_PLUGINS", "")
+    imported = set(sys.modules)
+    yield
+    # A later test may write a module of the same name.
+    for name in set(sys.modules) - imported:
+        file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+        if str(file).startswith(str(tmp_path)):
+            del sys.modules[name]
 
 
 _COMPOSED = {}

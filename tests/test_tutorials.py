@@ -54,8 +54,7 @@ def follow(traffic, monkeypatch):
                 printed += map(run, text.replace("\\\n", "").splitlines())
         return "".join(printed)
 
-    yield page
-    sys.modules.pop("my_networks", None)
+    return page
 
 
 def test_the_analyst_gets_a_holiday_without_a_rush_hour_and_then_a_working_day(follow):
