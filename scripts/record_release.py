@@ -1,9 +1,10 @@
 """Record a release, so that the tests can hold every later one to it.
 
-    PYTHONPATH=CHECKOUT_OF_THE_RELEASE python scripts/record_release.py tests/releases/NAME
+    PYTHONPATH=ITS_CHECKOUT python scripts/record_release.py tests/releases/NAME [RUN ...]
 
 This writes `surface.json`, with the public names and the config keys, and `project.tar.xz`, a
-project folder of tiny runs on simulated data, with their forecasts and an MLflow store.
+project folder of tiny runs on simulated data, with their forecasts and an MLflow store. With names
+of `RUNS`, it records those and the studies alone, as a sample of the release's format.
 """
 
 import contextlib
@@ -14,7 +15,7 @@ import sqlite3
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -26,7 +27,7 @@ import release_surface
 import trafficcli
 from trafficcli.cli import main
 from trafficcli.data.resampling import resample
-from trafficcli.data.simulation import simulate_corridor
+from trafficcli.data.simulation.corridor import simulate_corridor
 from trafficcli.data.trajectories.junction import simulate_junction
 from trafficcli.training.checkpoint import TrainingState
 
@@ -38,6 +39,10 @@ ROAD = (
     "data=simulated.csv dataset.graph=edges.csv dataset.hours=[5,11] task.history=4 task.horizon=2"
 )
 JOURNEY = "data=simulated.csv dataset.route.sensors=[d2,d3,d4] dataset.route.lengths=[2,2,2]"
+COUNTS = (
+    "data=counts.csv dataset.holidays=NL dataset.timezone=Europe/Amsterdam task.horizon=3h "
+    "dataset.split.validation=0.8 dataset.split.test=0.95"
+)
 TRACKS = "dataset.recordings=3 dataset.seconds=6"
 SMALL_POOL = (
     "model.pool.graph_wavenet.hidden=4 model.pool.astgcn.hidden=4 model.pool.astgcn.readout=4"
@@ -46,6 +51,7 @@ ON_THE_ROAD = {
     "gru_kf_local": "gru_kf model.hidden=4",
     "gru_kf_full": "gru_kf model.hidden=4 model.matrices=full",
     "gru_kf_auto_full": "gru_kf model.hidden=4 model.trusting_start=false",
+    "gru_transport": "gru_transport model.hidden=4",
     "gru_kf_paper": "gru_kf_paper model.width=1 model.sequence_length=8",
     "gru_direct": "gru_direct model.hidden=4",
     "blend": f"blend {SMALL_POOL}",
@@ -56,11 +62,16 @@ ON_THE_ROAD = {
     "cgomfsm": "cgomfsm model.levels=2 task.target=flow",
     "adaptive_dlm_fixed": "adaptive_dlm model.variance=fixed",
     **{name: f"{name} model.hidden=4" for name in ("lstm", "tcn", "stgcn", "graph_wavenet")},
+    **{name: f"{name} model.hidden=4" for name in ("dcnn", "dcrnn", "gat", "gcn", "gcn_lstm")},
+    **{name: f"{name} model.hidden=4" for name in ("stid", "staeformer", "unet_stgcn")},
     **{name: name for name in ("kf", "akf", "dlm", "adaptive_dlm", "dgcn", "knn", "ets")},
     **{name: name for name in ("arima", "sarima", "persistence", "historical_average")},
 }
 RUNS = {
     **{name: f"model={words} {ROAD}" for name, words in ON_THE_ROAD.items()},
+    "anyroad_counts": f"model=anyroad {COUNTS}",
+    "gbdt_counts": f"model=gbdt model.trees=4 {COUNTS}",
+    "mlp_counts": f"model=mlp model.hidden=4 refit=true dataset.known_ahead=[works] {COUNTS}",
     "kf_corridor": "model=kf dataset.days=4 dataset.detectors=2 dataset.hours=[6,9] task.horizon=2",
     "lstm_cnn": f"model=lstm_cnn {JOURNEY} task.horizon=1 model.hidden=4 model.channels=[2] "
     "model.stream_features=4 model.fusion=4",
@@ -90,6 +101,20 @@ def write_data() -> None:
     traffic("inspect dataset.days=1 dataset.detectors=2 dataset.hours=[6,8] save=corridor.csv")
     Path("edges.csv").write_text("from,to\nd2,d3\nd3,d4\n")
 
+    # Over a change of the clock, Easter and King's Day. Its last rows hold only the planned works.
+    times = pd.date_range("2024-03-04", "2024-05-06 05:00", freq="h", tz="Europe/Amsterdam")
+    rng = np.random.default_rng(0)
+    works = rng.random(len(times)) < 0.1
+    demand = (1.1 - np.cos(times.hour.to_numpy() / 24 * 2 * np.pi)) * (1 - 0.3 * works)
+    demand *= np.where(times.day_of_week < 5, 100, 60)
+    counts = pd.concat(
+        pd.DataFrame({"time": times, "sensor": name, "count": rng.poisson(size * demand)})
+        .assign(works=works.astype(int))
+        .assign(count=lambda rows: rows["count"].where(rows["time"] < times[-3]))
+        for name, size in {"main": 4, "side": 0.2}.items()
+    )
+    counts.to_csv("counts.csv", index=False)
+
     positions = simulate_junction(1, 6, seed=1)[0].positions[:4]
     agent, step = np.nonzero(~np.isnan(positions[..., 0]))
     x, y = positions[agent, step].round(2).T
@@ -109,12 +134,13 @@ def interrupted_at_first_checkpoint() -> Iterator[None]:
         yield
 
 
-def make_runs() -> None:
+def make_runs(names: Iterable[str]) -> None:
     """Each run's forecast from `DATA.csv` goes to `forecasts/DATA/RUN.csv`."""
-    for name, words in RUNS.items():
-        tracking = QUIET if name == "kf" else UNTRACKED
+    later_data = {TRACKS: "tracks", COUNTS: "counts", "data=": "latest", "": "corridor"}
+    for name in names:
+        words, tracking = RUNS[name], QUIET if name == "kf" else UNTRACKED
         traffic(f"train {words} {tracking} output=runs/{name}")
-        data = "tracks" if TRACKS in words else "latest" if "data=" in words else "corridor"
+        data = next(file for mark, file in later_data.items() if mark in words)
         traffic(
             f"forecast run=runs/{name} data={data}.csv save=forecasts/{data}/{name}.csv plot=null"
         )
@@ -152,7 +178,7 @@ def pack(folder: Path, archive: Path) -> None:
         entry.uid, entry.gid, entry.uname, entry.gname, entry.mtime = 0, 0, "", "", 0
         return entry
 
-    with tarfile.open(archive, "w:xz") as tar:
+    with tarfile.open(archive, "w:xz", preset=9) as tar:
         tar.add(folder, "project", filter=anonymous)
 
 
@@ -160,7 +186,9 @@ def write_surface(path: Path) -> None:
     """An entry a line, so that the file can be read and searched."""
 
     def section(entries: dict[str, Any]) -> str:
-        return ",\n".join(f"  {json.dumps(key)}: {json.dumps(own)}" for key, own in entries.items())
+        return ",\n".join(
+            f"  {json.dumps(key)}: {json.dumps(entry)}" for key, entry in entries.items()
+        )
 
     surface = {
         "names": release_surface.public_names(),
@@ -173,14 +201,15 @@ def write_surface(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    target = Path(sys.argv[1]).resolve()
+    target, sample = Path(sys.argv[1]).resolve(), sys.argv[2:]
     target.mkdir(parents=True)
     print(f"Recording {Path(trafficcli.__file__).parent}")
     os.environ.pop("MLFLOW_TRACKING_URI", None)
-    write_surface(target / "surface.json")
+    if not sample:
+        write_surface(target / "surface.json")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         write_data()
-        make_runs()
+        make_runs(sample or RUNS)
         drop_pictures()
         relocate(Path(), str(Path.cwd()), PROJECT)
         pack(Path(), target / "project.tar.xz")
