@@ -20,10 +20,11 @@ test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 # Between them, these files use every dependency.
-LOWEST_TESTS := sync records cluster dependencies baselines reader_forms scan
+LOWEST_TESTS := runs/test_sync api/test_records runs/test_cluster test_dependencies \
+	models/test_baselines data/readers/test_forms training/test_scan
 
 test-lowest: $(LOWEST)/.installed  ## With each dependency at its lower bound; needs Python 3.11
-	$(LOWEST)/$(SCRIPTS)/python -m pytest $(LOWEST_TESTS:%=tests/test_%.py) $(ARGS)
+	$(LOWEST)/$(SCRIPTS)/python -m pytest $(LOWEST_TESTS:%=tests/%.py) $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch.profiler import profile
 
-from trafficcli.data.simulation import simulate_corridor
+from trafficcli.data.simulation.corridor import simulate_corridor
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 from trafficcli.models.graph.dgcn import Dgcn

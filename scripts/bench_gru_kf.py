@@ -13,12 +13,12 @@ import torch
 
 sys.path.append(str(Path(__file__).parents[1]))
 
-from tests.helpers import fit_data, spec_of
-from tests.plain_filter import stepwise_loss
-from trafficcli.data.simulation import simulate_corridor
+from tests.support.helpers import fit_data, spec_of
+from tests.support.plain_filter import stepwise_loss
+from trafficcli.calibration.predictor import Predictor
+from trafficcli.data.simulation.corridor import simulate_corridor
 from trafficcli.data.splits import Split
 from trafficcli.evaluation.assessment import assess
-from trafficcli.evaluation.predictor import Predictor
 from trafficcli.training.loop import train
 from trafficcli.training.settings import FitOptions
 

@@ -6,7 +6,7 @@ import numpy as np
 from filterpy.kalman import KalmanFilter as FilterPy
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as StatsModels
 
-from trafficcli.models.filters.recursion import Belief, System, run_filter
+from trafficcli.models.kalman.recursion import StateEstimate, System, run_filter
 
 SENSORS, STEPS, SLOTS = 6, 20_000, 288
 
@@ -18,7 +18,7 @@ READINGS, SLOT = rng.normal(size=(STEPS, SENSORS)), np.arange(STEPS) % SLOTS
 
 def ours() -> np.ndarray:
     system = System(TRANSITIONS, IDENTITY, IDENTITY, IDENTITY)
-    start, wanted = Belief(np.zeros(SENSORS), IDENTITY), np.ones(STEPS, bool)
+    start, wanted = StateEstimate(np.zeros(SENSORS), IDENTITY), np.ones(STEPS, bool)
     return run_filter(system, start, READINGS, SLOT, wanted, 0)[-1][0]
 
 
@@ -41,9 +41,9 @@ def filterpy() -> np.ndarray:
 
 
 if __name__ == "__main__":
-    expected, own = ours(), min(timeit.repeat(ours, number=1, repeat=5))
-    print(f"kf: {1e6 * own / STEPS:.1f} µs a step")
+    expected, our_seconds = ours(), min(timeit.repeat(ours, number=1, repeat=5))
+    print(f"kf: {1e6 * our_seconds / STEPS:.1f} µs a step")
     for peer in (statsmodels, filterpy):
         np.testing.assert_allclose(peer(), expected, atol=1e-8)
-        ratio = min(timeit.repeat(peer, number=1, repeat=3)) / own
+        ratio = min(timeit.repeat(peer, number=1, repeat=3)) / our_seconds
         print(f"  {peer.__name__} takes {ratio:.1f} times as long")

@@ -8,12 +8,12 @@ from functools import partial
 
 import pandas as pd
 
-from trafficcli.api.composing import compose
-from trafficcli.api.request import Request
-from trafficcli.data.simulation import simulate_corridor
+from trafficcli._config.composing import compose
+from trafficcli._config.request import Request
+from trafficcli.calibration.predictor import Predictor
+from trafficcli.data.simulation.corridor import simulate_corridor
 from trafficcli.data.splits import FitData, Split
 from trafficcli.data.task import Task
-from trafficcli.evaluation.predictor import Predictor
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.trained import TrainedModel
 from trafficcli.training.settings import FitOptions

@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 from trafficcli.data.datasets.england import EnglandSites
 from trafficcli.data.datasets.i5 import Interstate5
 from trafficcli.data.splits import Split
-from trafficcli.models.filters.dlm import log_likelihood, maximum_likelihood
+from trafficcli.models.dlm.model import log_likelihood, maximum_likelihood
 from trafficcli.models.switching.cgomfsm import FuzzySwitching, steps_of
 from trafficcli.models.switching.estimation import Estimator
 
@@ -22,7 +22,9 @@ def timed(work, *arguments):
 def switching() -> None:
     values, model = EnglandSites().load().values[96 : 96 + 2751, :, ::-1], FuzzySwitching()
     scaled = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
-    sites = [steps_of(own, 0 * own, np.zeros(len(own)), len(own)) for own in scaled.swapaxes(0, 1)]
+    sites = [
+        steps_of(site, 0 * site, np.zeros(len(site)), len(site)) for site in scaled.swapaxes(0, 1)
+    ]
     briefly = Estimator(22, model.shrinkage, 20, 0, even_levels=True)
     print(
         "cgomfsm, first call (compiling, or reading the cache): "
@@ -48,16 +50,21 @@ def dlm() -> None:
     restarts = np.arange(series.shape[1]) == 0
     print(f"dlm, first call: {timed(maximum_likelihood, series[0], restarts, 1)[1]:.2f} s")
 
-    def theirs(own):
-        model = UnobservedComponents(own[np.argmax(~np.isnan(own)) :], "local level")
+    def theirs(readings):
+        model = UnobservedComponents(readings[np.argmax(~np.isnan(readings)) :], "local level")
         with warnings.catch_warnings(action="ignore"):
             return model.loglike(model.fit(disp=False, return_params=True))
 
-    fits, ours = timed(lambda: [maximum_likelihood(own, restarts, 1)[0] for own in series])
-    expected, other = timed(lambda: [theirs(own) for own in series])
+    fits, ours = timed(
+        lambda: [maximum_likelihood(readings, restarts, 1)[0] for readings in series]
+    )
+    expected, other = timed(lambda: [theirs(readings) for readings in series])
     gains = (
         np.array(
-            [log_likelihood(own, restarts, fit)[0] for own, fit in zip(series, fits, strict=True)]
+            [
+                log_likelihood(readings, restarts, fit)[0]
+                for readings, fit in zip(series, fits, strict=True)
+            ]
         )
         - expected
     )

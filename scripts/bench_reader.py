@@ -64,8 +64,14 @@ def long_table(folder: Path) -> None:
     for rows in (1_000_000, 10_000_000):
         path = folder / "long.csv"
         measure(write, path, rows)
-        (own, memory), (other, _) = min(measure(ours, path) for _ in range(3)), measure(peer, path)
-        print(f"{rows:,} rows: {own:.2f} s, {memory:.2f} GB; pyarrow and a pivot {other:.2f} s")
+        (our_seconds, memory), (other, _) = (
+            min(measure(ours, path) for _ in range(3)),
+            measure(peer, path),
+        )
+        print(
+            f"{rows:,} rows: {our_seconds:.2f} s, {memory:.2f} GB; "
+            f"pyarrow and a pivot {other:.2f} s"
+        )
 
 
 def daily_files(folder: Path) -> None:

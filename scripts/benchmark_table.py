@@ -8,7 +8,7 @@ from pathlib import Path
 from trafficcli.cli import main
 from trafficcli.exhibits import Table
 from trafficcli.files import read_json
-from trafficcli.reporting.leaderboard import as_markdown
+from trafficcli.reporting.plots.leaderboard import as_markdown
 
 # The steps that each table shows.
 CORRIDORS = {"amsterdam_corridor": (1, 5), "m6": (1, 4)}

@@ -7,7 +7,7 @@ import pandas as pd
 
 import trafficcli
 from trafficcli.files import read_json
-from trafficcli.runs.pipeline import Run
+from trafficcli.runs.detector_run import DetectorRun
 from trafficcli.runs.spec import Spec
 
 MODELS = ("blend", "anyroad", "anyroad_untuned", "mlp", "gbdt", "kf", "seasonal_naive")
@@ -15,7 +15,7 @@ STEP, BUSY = 24, 1.5
 
 
 def row(run: trafficcli.RunResult) -> list[str]:
-    job, scores = Run.load(Spec.of(run.config)), run.metrics["test"]["per_step"][str(STEP)]
+    job, scores = DetectorRun.load(Spec.of(run.config)), run.metrics["test"]["per_step"][str(STEP)]
     counts = pd.DataFrame(job.panel.readings("flow"), job.panel.times, job.panel.sensors)
     weeks = pd.concat([counts.shift(freq=f"{7 * week}D") for week in (1, 2, 3, 4)])
     level = weeks.groupby(level=0).median() / counts.iloc[job.periods.train].mean()

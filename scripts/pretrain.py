@@ -49,8 +49,8 @@ def examples_of(view: View, rng: np.random.Generator) -> dict[str, Array]:
 
 def gather(examples: int, without: Collection[str], seed: int) -> dict[str, Array]:
     rng = np.random.default_rng(seed)
-    parts = [own for view in views(examples, without, seed) if (own := examples_of(view, rng))]
-    return {name: np.concatenate([own.pop(name) for own in parts]) for name in KEPT}
+    parts = [drawn for view in views(examples, without, seed) if (drawn := examples_of(view, rng))]
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in KEPT}
 
 
 def loss(network: RoadNetwork, batch: Mapping[str, Tensor], epoch: int) -> Tensor:
@@ -82,7 +82,9 @@ def pretrain(pool: dict[str, Array], batches: int, seed: int, network: RoadNetwo
 
 
 def write_weights(network: RoadNetwork, path: Path) -> None:
-    write_bytes(path, save({name: to_array(own) for name, own in network.state_dict().items()}))
+    write_bytes(
+        path, save({name: to_array(tensor) for name, tensor in network.state_dict().items()})
+    )
 
 
 if __name__ == "__main__":

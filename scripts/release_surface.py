@@ -3,7 +3,6 @@
 `record_release.py` writes this down for a release, and the tests take it again from today's code.
 """
 
-import ast
 import contextlib
 import dataclasses
 import importlib
@@ -11,6 +10,7 @@ import inspect
 import io
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import yaml
@@ -21,14 +21,13 @@ import trafficcli
 from trafficcli.cli import main
 
 PACKAGE = Path(trafficcli.__file__).parent
-UNRELEASED = ("trafficcli.commands", "trafficcli.data.readers", "trafficcli.__main__")
 STUDY_COMMANDS = {"sweep": "sweep", "experiment": "compare"}
 
 
 def public_names() -> dict[str, Any]:
     """By `module:name` or `module:Class.member`: the parameters of a callable, otherwise None."""
     names: dict[str, Any] = {}
-    for module, name, value in _definitions():
+    for module, name, value in offered():
         names[f"{module}:{name}"] = parameters(value)
         if inspect.isclass(value):
             for member in members(value):
@@ -38,8 +37,8 @@ def public_names() -> dict[str, Any]:
 
 def members(kind: type) -> list[str]:
     """The attributes and fields that the class has from this package."""
-    own = [base for base in kind.__mro__ if base.__module__.startswith("trafficcli")]
-    found = {name for base in own for name in [*vars(base), *inspect.get_annotations(base)]}
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("trafficcli")]
+    found = {name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]}
     if dataclasses.is_dataclass(kind):
         found |= {field.name for field in dataclasses.fields(kind)}
     return sorted(name for name in found if not name.startswith(("_", "model_")))
@@ -65,13 +64,15 @@ def parameters(value: Any) -> list[str] | None:
 def class_defaults() -> dict[str, dict[str, Any]]:
     """What each class of settings takes for a key that is not given."""
     return {
-        f"{module}.{name}": {
+        f"{module.__name__}.{name}": {
             key: to_jsonable_python(field.get_default(call_default_factory=True))
             for key, field in value.model_fields.items()
             if not field.is_required()
         }
-        for module, name, value in _definitions()
-        if inspect.isclass(value) and issubclass(value, BaseModel) and value.__module__ == module
+        for module in _modules()
+        for name, value in vars(module).items()
+        if inspect.isclass(value) and issubclass(value, BaseModel)
+        if value.__module__ == module.__name__ and not name.startswith("_")
     }
 
 
@@ -106,21 +107,16 @@ def _keys(config: dict[str, Any], prefix: str = "") -> Iterator[str]:
             yield from _keys(value, f"{prefix}{key}.")
 
 
-def _definitions() -> Iterator[tuple[str, str, Any]]:
-    """The public names that each module defines, or offers in `__all__`."""
+def offered() -> Iterator[tuple[str, str, Any]]:
+    """Module, name and value of all that is in an `__all__`. No other new name is promised."""
+    for module in _modules():
+        for name in sorted(vars(module).get("__all__", ())):
+            if not name.startswith("_"):
+                yield module.__name__, name, getattr(module, name)
+
+
+def _modules() -> Iterator[ModuleType]:
     for path in sorted(PACKAGE.rglob("*.py")):
         parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
-        dotted = ".".join(parts).removesuffix(".__init__")
-        if dotted.startswith(UNRELEASED):
-            continue
-        module = importlib.import_module(dotted)
-        names = set(getattr(module, "__all__", ()))
-        for statement in ast.parse(path.read_bytes()).body:
-            if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-                names.add(statement.name)
-            elif isinstance(statement, ast.Assign | ast.AnnAssign):
-                stored = (node for node in ast.walk(statement) if isinstance(node, ast.Name))
-                names |= {node.id for node in stored if isinstance(node.ctx, ast.Store)}
-        for name in sorted(names):
-            if not name.startswith("_") and hasattr(module, name):
-                yield dotted, name, getattr(module, name)
+        if parts[-1] != "__main__":
+            yield importlib.import_module(".".join(parts).removesuffix(".__init__"))

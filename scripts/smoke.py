@@ -4,8 +4,8 @@ import contextlib
 import os
 import tempfile
 
-from trafficcli.api.composing import choices, compose
-from trafficcli.api.request import Request
+from trafficcli._config.composing import choices, compose
+from trafficcli._config.request import Request
 from trafficcli.cli import main
 
 QUICK = ["training=smoke", "dataset.days=10", "task.target=speed"]

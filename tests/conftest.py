@@ -10,10 +10,10 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 import pytest
 from hypothesis import settings
 
-from tests.pages import draw_nothing
+from tests.support.pages import draw_nothing
 from trafficcli.cli import main
 
-pytest.register_assert_rewrite("tests.counts")
+pytest.register_assert_rewrite("tests.support.counts")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -39,7 +39,7 @@ _COMPOSED = {}
 @pytest.fixture
 def _quick(monkeypatch):
     """For many tiny commands, whose time would go to Hydra and to a study's pictures."""
-    from trafficcli.api import composing
+    from trafficcli._config import composing
 
     def remembering(function):
         def call(*arguments, **named):
@@ -51,7 +51,7 @@ def _quick(monkeypatch):
 
     for name in ("from_files", "overridden"):
         monkeypatch.setattr(composing, name, remembering(getattr(composing, name)))
-    monkeypatch.setattr("trafficcli.reporting.page.draw", draw_nothing)
+    monkeypatch.setattr("trafficcli.reporting.page.document.draw", draw_nothing)
 
 
 @pytest.fixture

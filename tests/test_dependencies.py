@@ -9,7 +9,7 @@ import numpy as np
 import zarr
 
 import trafficcli
-from trafficcli.data.holidays import Holidays
+from trafficcli.data.calendar.holidays import Holidays
 
 
 def test_every_module_can_be_imported():

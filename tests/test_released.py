@@ -10,14 +10,21 @@ import mlflow
 import pandas as pd
 import pytest
 import release_surface
+import yaml
 from record_release import PROJECT, relocate
 
 import trafficcli
+from trafficcli import _moved
 from trafficcli.runs.folder import RunFolder
-from trafficcli.runs.tracking import flatten, tracking_uri
+from trafficcli.runs.mirror.content import flatten
+from trafficcli.runs.mirror.store import tracking_uri
 
 RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+# Of the others, only a sample of their runs is kept.
+every_surface = pytest.mark.parametrize(
+    "release", [path for path in RELEASES if (path / "surface.json").exists()], ids=lambda p: p.name
+)
 
 
 def surface(release):
@@ -85,7 +92,7 @@ def test_a_changed_signature_is_told_from_a_grown_one(new, broken):
     assert broken_calls(["a", "b=", "*", "c="], new.split()) == set(broken.split())
 
 
-@every_release
+@every_surface
 def test_every_public_name_takes_the_arguments_that_it_took(release):
     faults = []
     for name, parameters in surface(release)["names"].items():
@@ -99,16 +106,48 @@ def test_every_public_name_takes_the_arguments_that_it_took(release):
             faults.append(f"{name} is gone")
         elif parameters is not None:
             today = release_surface.parameters(getattr(owner, last, None)) or []
-            faults += [f"{name} breaks on {own}" for own in broken_calls(parameters, today)]
+            faults += [f"{name} breaks on {broken}" for broken in broken_calls(parameters, today)]
     assert not faults
 
 
-@every_release
+@every_surface
 def test_every_config_keeps_its_name_and_keys(release):
     released, keys = surface(release), release_surface.config_keys()
     assert set(released["configs"]) <= set(release_surface.config_names())
-    lost = {name: set(own) - set(keys[name]) for name, own in released["keys"].items()}
-    assert not {name: own for name, own in lost.items() if own}
+    lost = {name: set(then) - set(keys[name]) for name, then in released["keys"].items()}
+    assert not {name: gone for name, gone in lost.items() if gone}
+
+
+def test_every_row_of_the_table_is_needed_and_leads_somewhere():
+    """A needless row would hide that a needed one is missing."""
+    released = {
+        name.removeprefix("trafficcli.")
+        for release in RELEASES
+        if (release / "surface.json").exists()
+        for name in surface(release)["names"]
+    }
+    modules = {name.partition(":")[0] for name in released}
+    assert set(_moved.MODULES) <= modules
+    assert set(_moved.NAMES) <= {name.replace(":", ".") for name in released}
+    for new in _moved.MODULES.values():
+        assert (
+            new not in _moved.MODULES or (release_surface.PACKAGE / new.replace(".", "/")).exists()
+        )
+    for new in _moved.NAMES.values():
+        module, _, name = new.rpartition(".")
+        assert name in vars(importlib.import_module(f"trafficcli.{module}")), new
+
+
+def test_every_migration_belongs_to_a_class_of_today():
+    stored = yaml.safe_load((release_surface.PACKAGE / "migrations.yaml").read_bytes())
+    today = set(release_surface.class_defaults())
+    assert not [name for name in stored if _moved.current_name(name) not in today]
+
+
+def test_every_promised_name_has_a_docstring():
+    offered = list(release_surface.offered())
+    assert len(offered) > 25
+    assert not [f"{module}.{name}" for module, name, value in offered if not value.__doc__]
 
 
 @pytest.mark.usefixtures("_project")
@@ -157,7 +196,7 @@ def test_studies_open_and_their_runs_can_be_used(traffic):
 def test_an_mlflow_store_keeps_its_runs_and_takes_more(traffic):
     assert "warning: MLflow" not in traffic("evaluate", "run=runs/kf", "output=new")
     client, run = mlflow.MlflowClient(tracking_uri()), RunFolder.open(Path("runs/kf"))
-    stored = {own.info.run_id: own for own in client.search_runs(["1"])}
+    stored = {found.info.run_id: found for found in client.search_runs(["1"])}
     records = (RunFolder(path.parent).record for path in Path().glob("[rwn]*/**/run.json"))
     assert set(stored) == {record["mlflow_run_id"] for record in records} - {None}
 
@@ -175,7 +214,7 @@ def test_an_mlflow_store_keeps_its_runs_and_takes_more(traffic):
 
 @every_release
 def test_the_fixtures_are_small_and_name_no_machine(release):
-    assert sum(path.stat().st_size for path in release.iterdir()) < 5e6
+    assert sum(path.stat().st_size for path in release.iterdir()) < 6e6
     with tarfile.open(release / "project.tar.xz") as archive:
         for entry in filter(tarfile.TarInfo.isfile, archive):
             content = archive.extractfile(entry).read()

@@ -11,11 +11,15 @@ import importlib
 import random
 from typing import TYPE_CHECKING, Any
 
+from trafficcli import _moved
 from trafficcli.errors import TrainingError, UserError
 from trafficcli.plugins import trust
 from trafficcli.version import __version__
 
 if TYPE_CHECKING:
+    from trafficcli._studies.backtest.result import Backtest
+    from trafficcli._studies.compare.result import Comparison
+    from trafficcli._studies.sweep.result import SweepResult
     from trafficcli.api.functions import (
         backtest,
         compare,
@@ -27,15 +31,8 @@ if TYPE_CHECKING:
         sync,
         train,
     )
-    from trafficcli.api.results import (
-        Backtest,
-        Comparison,
-        ForecastResult,
-        Inspection,
-        RunResult,
-        SweepResult,
-        SyncResult,
-    )
+    from trafficcli.api.results import ForecastResult, Inspection, SyncResult
+    from trafficcli.runs.results import RunResult
 
 __all__ = [
     "Backtest",
@@ -60,15 +57,16 @@ __all__ = [
     "trust",
 ]
 
+_moved.install()
+
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `import trafficcli` and `traffic --help` are instant."""
     if name not in __all__:
         raise AttributeError(f"module 'trafficcli' has no attribute '{name}'")
-    module = "results" if name[0].isupper() else "functions"
     state = random.getstate()  # Some libraries draw from it as they are imported.
     try:
-        return getattr(importlib.import_module(f"trafficcli.api.{module}"), name)
+        return getattr(importlib.import_module("trafficcli.api.functions"), name)
     finally:
         random.setstate(state)
 

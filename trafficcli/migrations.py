@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from trafficcli._moved import current_name
 from trafficcli.settings import Settings, class_defaults, class_name, completed
 
 
@@ -32,4 +33,6 @@ def recorded_values(kind: type[Settings]) -> dict[str, Any]:
 
 @cache
 def _table() -> dict[str, dict[str, Any]]:
-    return yaml.safe_load(Path(__file__).with_suffix(".yaml").read_bytes())
+    """By each class's name today. The file keeps the name under which it was released."""
+    entries = yaml.safe_load(Path(__file__).with_suffix(".yaml").read_bytes())
+    return {current_name(released): values for released, values in entries.items()}

@@ -24,7 +24,9 @@ def trust(source: str | type) -> str:
         # A class that is defined again gets a number, so that earlier runs keep their own.
         plain = f"{source.__module__}.{source.__name__}"
         names = itertools.chain([plain], (f"{plain}@{number}" for number in itertools.count(2)))
-        name = next(own for own in names if _offered.setdefault(own, source) is source)
+        name = next(
+            candidate for candidate in names if _offered.setdefault(candidate, source) is source
+        )
     else:
         name = source
     # Through the environment, so that workers trust it too.

@@ -9,8 +9,8 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import to_jsonable_python
 
+from trafficcli._moved import current_name
 from trafficcli.errors import UserError
-from trafficcli.plugins import PLUGINS as PLUGINS
 from trafficcli.plugins import find_class
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -97,7 +97,9 @@ def completed(
     kind: their class, unless they name it in `_target_`. Those of an unknown class stay as given.
     """
     kind = kind or class_named_in(values)
-    given = {**deepcopy(defaults(kind)), **values} if kind else values
+    given = {**deepcopy(defaults(kind)), **values} if kind else dict(values)
+    if isinstance(given.get("_target_"), str):
+        given["_target_"] = current_name(given["_target_"])
     order = dict.fromkeys(["name", "_target_", *kind.model_fields, *given] if kind else given)
     return {
         key: completed(value, section_class(kind, key), defaults)

@@ -1,2 +1,2 @@
 # A DLM that refits its signal-to-noise ratio after a large error (Ma and Pigné).
-_target_: trafficcli.models.filters.dlm.AdaptiveDlm
+_target_: trafficcli.models.dlm.adaptive.AdaptiveDlm

@@ -4,7 +4,7 @@ model:
   _target_: trafficcli.models.blend.Blend
   pool:  # each as a model's own config; null leaves one out
     graph_wavenet:
-      _target_: trafficcli.models.graph.baselines.GraphWaveNet
+      _target_: trafficcli.models.graph.graph_wavenet.GraphWaveNet
       level_shifts: 0.03
       # Changes to the section below; an entry cannot train for longer.
       training: {epochs: 20, batch_size: 8, batches_per_epoch: 200}
@@ -48,7 +48,7 @@ model:
       training: {epochs: 12}
     gru_kf:
       used: false
-      _target_: trafficcli.models.filters.gru_kf.GruKalmanFilter
+      _target_: trafficcli.models.gru_kf.model.GruKalmanFilter
       matrices: local
       design: transport
       hidden: 48

@@ -4,4 +4,4 @@ defaults:
   - parts/rival_network
   - _self_
 model:
-  _target_: trafficcli.models.rivals.convolutional.Dcnn
+  _target_: trafficcli.models.rivals.dcnn.Dcnn

@@ -4,6 +4,6 @@ defaults:
   - parts/rival_network
   - _self_
 model:
-  _target_: trafficcli.models.rivals.recurrent.Dcrnn
+  _target_: trafficcli.models.rivals.dcrnn.Dcrnn
 training:
   epochs: 14

@@ -1,2 +1,2 @@
 # Dynamic linear model for each sensor, by maximum likelihood (Ma and Pigné).
-_target_: trafficcli.models.filters.dlm.DynamicLinearModel
+_target_: trafficcli.models.dlm.model.DynamicLinearModel

@@ -4,6 +4,6 @@ defaults:
   - parts/rival_network
   - _self_
 model:
-  _target_: trafficcli.models.rivals.recurrent.Gat
+  _target_: trafficcli.models.rivals.gat.Gat
 training:
   epochs: 12

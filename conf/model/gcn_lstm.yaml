@@ -4,4 +4,4 @@ defaults:
   - parts/rival_network
   - _self_
 model:
-  _target_: trafficcli.models.rivals.streams.SpatialLstm
+  _target_: trafficcli.models.rivals.spatial_lstm.SpatialLstm

@@ -4,4 +4,4 @@ defaults:
   - parts/network
   - _self_
 model:
-  _target_: trafficcli.models.graph.baselines.GraphWaveNet
+  _target_: trafficcli.models.graph.graph_wavenet.GraphWaveNet

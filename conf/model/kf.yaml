@@ -1,2 +1,2 @@
 # Kalman filter with a transition for each time of day.
-_target_: trafficcli.models.filters.kalman.KalmanFilter
+_target_: trafficcli.models.kalman.model.KalmanFilter

@@ -4,6 +4,6 @@ defaults:
   - parts/rival_network
   - _self_
 model:
-  _target_: trafficcli.models.rivals.embedded.Staeformer
+  _target_: trafficcli.models.rivals.staeformer.Staeformer
 training:
   learning_rate: 2.0e-3

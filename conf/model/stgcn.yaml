@@ -4,4 +4,4 @@ defaults:
   - parts/network
   - _self_
 model:
-  _target_: trafficcli.models.graph.baselines.Stgcn
+  _target_: trafficcli.models.graph.stgcn.Stgcn

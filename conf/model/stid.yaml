@@ -4,7 +4,7 @@ defaults:
   - parts/network
   - _self_
 model:
-  _target_: trafficcli.models.rivals.embedded.Stid
+  _target_: trafficcli.models.rivals.stid.Stid
 training:
   epochs: 24
   batch_size: 256

@@ -4,6 +4,6 @@ defaults:
   - parts/rival_network
   - _self_
 model:
-  _target_: trafficcli.models.rivals.convolutional.UnetStgcn
+  _target_: trafficcli.models.rivals.unet_stgcn.UnetStgcn
 training:
   epochs: 14

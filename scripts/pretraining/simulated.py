@@ -7,11 +7,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from trafficcli.arrays import Array, ratio
-from trafficcli.data.cell_transmission import CAPACITY, TICK_SECONDS, propagate
-from trafficcli.data.holidays import Holidays
-from trafficcli.data.memory import day_flags
+from trafficcli.data.calendar.holidays import Holidays
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import day_fraction, day_number, weekday
+from trafficcli.data.seasonal.long_memory import day_flags
+from trafficcli.data.seasonal.profile import day_fraction, day_number, weekday
+from trafficcli.data.simulation.cell_transmission import CAPACITY, TICK_SECONDS, propagate
 
 REGIONS = ("DE-BY", "NL", "US-CA", "FR", "GB-ENG", "AU-VIC", "ES", "SE")
 CELLS = 40

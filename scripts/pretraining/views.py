@@ -10,10 +10,10 @@ from numpy.random import Generator
 from scipy.ndimage import gaussian_filter
 
 from pretraining import simulated
-from trafficcli.api.composing import NO_MODEL, compose, detector_data
-from trafficcli.api.request import Request
+from trafficcli._config.composing import NO_MODEL, compose, detector_data
+from trafficcli._config.request import Request
 from trafficcli.arrays import ratio
-from trafficcli.data.holidays import Holidays
+from trafficcli.data.calendar.holidays import Holidays
 from trafficcli.data.panel import Panel
 from trafficcli.data.resampling import resample
 from trafficcli.data.task import Task

@@ -12,15 +12,15 @@ from typing import Any, TypeAlias
 import pandas as pd
 import pyarrow.parquet
 
-from trafficcli.api.composing import choices
-from trafficcli.api.request import Request, key_of
-from trafficcli.api.results import PathLike
-from trafficcli.api.spelling import as_override, as_overrides, file_overrides
-from trafficcli.data.readers.sheets import as_arrow
+from trafficcli._config.composing import choices
+from trafficcli._config.overrides import as_override, as_overrides, file_overrides
+from trafficcli._config.request import Request, key_of
+from trafficcli.data.readers.cells.sheets import as_arrow
 from trafficcli.errors import UserError
 from trafficcli.models.base import Model
 from trafficcli.plugins import trust
-from trafficcli.runs.guest import as_guest
+from trafficcli.runs.isolation import isolated
+from trafficcli.runs.results import PathLike
 
 Data: TypeAlias = pd.DataFrame | pd.Series | PathLike
 ModelChoice: TypeAlias = str | type | functools.partial | Model
@@ -68,7 +68,7 @@ def requesting(
     if "resume" in places and isinstance(data, pd.DataFrame | pd.Series):
         raise UserError("A resumed run reads its own copy of the DataFrame. Leave out data.")
 
-    with as_guest(), ExitStack() as cleanup:
+    with isolated(), ExitStack() as cleanup:
         keys = set(map(key_of, words))
         if isinstance(data, pd.DataFrame | pd.Series):
             scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))

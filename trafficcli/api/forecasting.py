@@ -5,17 +5,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from trafficcli.api.composing import NO_MODEL, compose, data_source, with_values
+from trafficcli._config.composing import NO_MODEL, compose, data_source, with_values
+from trafficcli._config.request import Request, is_within
+from trafficcli._serving.zero_shot import forecast_zero_shot
 from trafficcli.api.inputs import input_files
-from trafficcli.api.request import Request, is_within
 from trafficcli.api.results import ForecastResult
 from trafficcli.data.datasets.base import DataSource
 from trafficcli.errors import UserError
-from trafficcli.reporting.outlook import outlook_chart, outlook_table
+from trafficcli.reporting.plots.future_forecast import future_chart, future_table
 from trafficcli.runs.folder import model_folder
-from trafficcli.runs.instant import forecast_at_once
 from trafficcli.runs.kinds import KINDS, kind_of
-from trafficcli.runs.kinds.base import Outlook
+from trafficcli.runs.kinds.base import FutureForecast
 from trafficcli.runs.spec import Spec, check_device
 from trafficcli.runs.trained import Readings
 
@@ -61,11 +61,11 @@ def forecast_without_run(request: Request) -> ForecastResult:
         raise UserError("A forecast needs data=PATH, as in data=export.csv, or else dataset=NAME.")
     chosen = replace(request, overrides=["model=anyroad", "model.tune=false", *request.overrides])
     spec: Spec = Spec.of(compose(chosen))
-    found = forecast_at_once(spec)
+    found = forecast_zero_shot(spec)
     table, layout = found.table, found.model.layout
-    picture = partial(outlook_chart, table, found.panel, layout)
+    picture = partial(future_chart, table, found.panel, layout)
     remarks = found.facts, found.cautions, found.panel.notes
-    outlook = Outlook(table, outlook_table(table, layout), picture, found.model, *remarks)
+    outlook = FutureForecast(table, future_table(table, layout), picture, found.model, *remarks)
     return ForecastResult(outlook._replace(recent=found.panel), inputs=input_files(spec.dataset))
 
 

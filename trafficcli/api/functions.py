@@ -20,7 +20,14 @@ from typing import Any
 
 import pandas as pd
 
-from trafficcli.api import backtesting, comparing, forecasting, inspecting, sweeping, training
+from trafficcli._config.overrides import spelled_for
+from trafficcli._studies.backtest import steps as backtesting
+from trafficcli._studies.backtest.result import Backtest
+from trafficcli._studies.compare import steps as comparing
+from trafficcli._studies.compare.result import Comparison
+from trafficcli._studies.sweep import steps as sweeping
+from trafficcli._studies.sweep.result import SweepResult
+from trafficcli.api import forecasting, inspecting, training
 from trafficcli.api.arguments import (
     Data,
     ModelChoice,
@@ -30,25 +37,16 @@ from trafficcli.api.arguments import (
     path_of,
     requesting,
 )
-from trafficcli.api.results import (
-    Backtest,
-    Comparison,
-    ForecastResult,
-    Inspection,
-    PathLike,
-    RunResult,
-    SweepResult,
-    SyncResult,
-)
-from trafficcli.api.spelling import spelled_for
+from trafficcli.api.results import ForecastResult, Inspection, SyncResult
 from trafficcli.api.syncing import sync_runs
 from trafficcli.errors import UserError
 from trafficcli.runs.folder import model_folder
-from trafficcli.runs.guest import as_guest
+from trafficcli.runs.isolation import isolated
 from trafficcli.runs.kinds import kind_of
+from trafficcli.runs.results import PathLike, RunResult
 from trafficcli.runs.spec import check_device
 from trafficcli.runs.trained import TrainedModel
-from trafficcli.runs.trajectories import TrackForecaster
+from trafficcli.runs.trajectory_run import TrackForecaster
 
 
 def train(
@@ -327,7 +325,7 @@ def sync(
             or backtest is synced together with its runs.
         experiment: The MLflow experiment, in place of each run's own.
     """
-    with as_guest():
+    with isolated():
         return sync_runs(_patterns(runs), experiment)
 
 

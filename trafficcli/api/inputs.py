@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from trafficcli.data.datasets.base import DataSource, Published, data_folder
-from trafficcli.data.readers.sources import find
+from trafficcli.data.readers.files.sources import find
 from trafficcli.errors import UserError
-from trafficcli.reporting.export import PICTURE_SUFFIXES
+from trafficcli.reporting.text.export import PICTURE_SUFFIXES
 
 NAMING_FILES = ("path", "graph", "graph_ids", "rain", "holidays", "map")
 RECORD_OF_A_RUN = ("run.json", "metrics.json", "forecasts.parquet", "data", "model", "scored_model")
@@ -24,7 +24,9 @@ def input_files(
     if isinstance(data, Published):
         places.append(data_folder() / data.folder)
     if run:
-        places += [run] if (run / "model.json").exists() else [run / own for own in RECORD_OF_A_RUN]
+        places += (
+            [run] if (run / "model.json").exists() else [run / name for name in RECORD_OF_A_RUN]
+        )
     files = []
     for place in places:
         if isinstance(place, str | os.PathLike):

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from trafficcli.api.composing import NO_MODEL, compose, detector_data
+from trafficcli._config.composing import NO_MODEL, compose, detector_data
+from trafficcli._config.request import Request
 from trafficcli.api.inputs import input_files
-from trafficcli.api.request import Request
 from trafficcli.api.results import Inspection
+from trafficcli.data.cleaning.faults import Faults
 from trafficcli.data.datasets.files import Files
-from trafficcli.data.faults import Faults
-from trafficcli.data.readers.graph_files import read_graph_file
 from trafficcli.data.readers.options import NoReadingsError
+from trafficcli.data.readers.side_files.graphs import read_graph_file
 from trafficcli.errors import UserError, abridge
-from trafficcli.reporting.data_summary import fault_facts, panel_facts, reading_facts
+from trafficcli.reporting.text.data_summary import fault_facts, panel_facts, reading_facts
 from trafficcli.runs.spec import Config
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from trafficcli.api.results import SyncResult
-from trafficcli.data.readers.sources import expand
+from trafficcli.data.readers.files.sources import expand
 from trafficcli.errors import UserError, abridge
 from trafficcli.runs.folder import OUTPUTS, BusyError, RunFolder
 from trafficcli.runs.mirror.content import status_of
@@ -70,8 +70,8 @@ def _sync_family(
             folder.succeed()
             if parent and folder.record.get("mlflow_parent") != parent:
                 folder.update(mlflow_parent=parent)
-            own = folder.config.get("mlflow", {}).get("experiment")
-            mirror = Mirror(client, folder, experiment or own)
+            stored = folder.config.get("mlflow", {}).get("experiment")
+            mirror = Mirror(client, folder, experiment or stored)
             mirror.complete(status_of(folder))
             yield folder.path, "changed" if mirror.changed else "unchanged"
             for child in folder.started:

@@ -3,17 +3,19 @@
 import logging
 from pathlib import Path
 
-from trafficcli.api.composing import amend, compose, with_values
-from trafficcli.api.idle import warn_of_idle_settings
-from trafficcli.api.request import Request, is_within, key_of
-from trafficcli.api.results import RunResult
-from trafficcli.api.sections import parallel_of
+from trafficcli._config.composing import amend, compose, with_values
+from trafficcli._config.request import Request, is_within, key_of
+from trafficcli._config.sections import parallel_of
+from trafficcli._config.unused_settings import note_unused_settings
+from trafficcli._studies.resuming import folder_to_resume
 from trafficcli.errors import UserError
-from trafficcli.runs.folder import RESUMABLE_COMMANDS, RunFolder
+from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds import kind_of, prepare_run
+from trafficcli.runs.mirror.content import flatten
+from trafficcli.runs.mirror.tracking import Tracking
+from trafficcli.runs.results import RunResult
 from trafficcli.runs.runner import complete_succession
 from trafficcli.runs.spec import Config, Spec, restored
-from trafficcli.runs.tracking import Tracking, flatten
 from trafficcli.settings import parse
 
 log = logging.getLogger(__name__)
@@ -57,7 +59,7 @@ def train(request: Request) -> RunResult:
             return RunResult(folder.path)
 
     parallel, job = parallel_of(config), prepare_run(Spec.of(config))
-    warn_of_idle_settings([job.spec], request)
+    note_unused_settings([job.spec], request)
     if folder is None:
         folder = job.create_folder(request.output)
     else:
@@ -86,17 +88,6 @@ def evaluate(run: Path, request: Request) -> RunResult:
     request.announce({"Model": f"{spec.model.name} from {run}", **job.facts})
     job.evaluate(fitted, folder)
     return RunResult(folder.path)
-
-
-def folder_to_resume(request: Request, command: str) -> RunFolder:
-    assert request.resume is not None
-    folder = RunFolder.open(request.resume)
-    if (maker := folder.record["command"]) != command:
-        advice = "Use that command." if maker in RESUMABLE_COMMANDS else folder.how_to_go_on
-        raise UserError(f"{folder.path} was made by `traffic {maker}`. {advice}")
-    if request.output and request.output.resolve() != folder.path.resolve():
-        raise UserError("A resumed run stays in its folder. Leave out output=.")
-    return folder
 
 
 def _new_config(request: Request) -> Config:

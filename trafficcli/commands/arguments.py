@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn, Self
 
-from trafficcli.api.request import Request, key_of
-from trafficcli.api.spelling import (
+from trafficcli._config.overrides import (
     PATH_KEYS,
     as_override,
     file_overrides,
@@ -16,8 +15,9 @@ from trafficcli.api.spelling import (
     split_list,
     unquote,
 )
+from trafficcli._config.request import Request, key_of
 from trafficcli.errors import UserError
-from trafficcli.reporting.terminal import print_facts
+from trafficcli.reporting.text.terminal import print_facts
 
 # The values of these are names and paths, which the user should not have to quote for Hydra.
 TEXT_KEYS = re.compile(

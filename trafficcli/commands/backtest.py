@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from trafficcli.api.backtesting import backtest, backtest_config
+from trafficcli._studies.backtest.steps import backtest, backtest_config
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_config, print_result
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from trafficcli.api.comparing import compare, comparison_config
+from trafficcli._studies.compare.steps import compare, comparison_config
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_config, print_result
 

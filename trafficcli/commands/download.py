@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from tqdm import tqdm
 
-from trafficcli.api.composing import NO_MODEL, compose, data_source
+from trafficcli._config.composing import NO_MODEL, compose, data_source
 from trafficcli.commands.arguments import Arguments
 from trafficcli.data.datasets.base import data_folder
 from trafficcli.data.datasets.download import GITHUB, public_sources
 from trafficcli.errors import UserError, abridge
-from trafficcli.reporting.terminal import print_facts
+from trafficcli.reporting.text.terminal import print_facts
 
 
 def run(words: Sequence[str]) -> None:

@@ -8,7 +8,7 @@ from trafficcli.api.forecasting import forecast, forecast_without_run
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_result
 from trafficcli.errors import UserError
-from trafficcli.reporting.export import (
+from trafficcli.reporting.text.export import (
     PAGE_SUFFIXES,
     PICTURE_SUFFIXES,
     TABLE_SUFFIXES,

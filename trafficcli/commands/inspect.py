@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from trafficcli.api.inspecting import inspect, inspection_config
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_config, print_result
-from trafficcli.reporting.export import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
+from trafficcli.reporting.text.export import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_destination
 
 
 def run(words: Sequence[str]) -> None:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from trafficcli.api.composing import choices
-from trafficcli.api.spelling import GROUPS
+from trafficcli._config.composing import choices
+from trafficcli._config.overrides import GROUPS
 from trafficcli.commands.arguments import Arguments
 from trafficcli.errors import UserError, suggest
-from trafficcli.reporting.terminal import print_facts
+from trafficcli.reporting.text.terminal import print_facts
 from trafficcli.runs.folder import OUTPUTS, RunFolder
 
 TOPICS = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from trafficcli.api.bounds import SECTIONS, bounds_config, estimate_bounds
+from trafficcli._studies.predictability.steps import SECTIONS, bounds_config, estimate_bounds
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_config, print_result
 

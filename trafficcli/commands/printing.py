@@ -4,9 +4,9 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from trafficcli.api.explaining import explained
-from trafficcli.api.results import Result
-from trafficcli.reporting.terminal import print_table
+from trafficcli._config.explaining import explained
+from trafficcli.reporting.text.terminal import print_table
+from trafficcli.runs.results import Result
 
 log = logging.getLogger(__name__)
 

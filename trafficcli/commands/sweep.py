@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from trafficcli.api.sweeping import sweep, sweep_config
+from trafficcli._studies.sweep.steps import sweep, sweep_config
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_config, print_result
 

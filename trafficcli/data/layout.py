@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from trafficcli.data.graph import Graph
-from trafficcli.data.holidays import Holidays
+from trafficcli.data.calendar.holidays import Holidays
+from trafficcli.data.calendar.zones import CLOCK_CHANGE, is_fixed_offset
 from trafficcli.data.ids import find_ids
+from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import UNNAMED, Panel
 from trafficcli.data.resampling import in_zone, joined
 from trafficcli.data.task import Task
 from trafficcli.data.units import conversion, duration
-from trafficcli.data.zones import CLOCK_CHANGE, is_fixed_offset
 from trafficcli.errors import UserError, abridge
 from trafficcli.settings import Settings
 
@@ -165,8 +165,8 @@ class Layout(Settings):
     def _at_interval(self, panel: Panel, needed: Sequence[str]) -> Panel:
         if panel.interval == self.interval:
             return panel
-        given, own = duration(panel.interval), duration(self.interval)
-        steps = f"The data has steps of {given}, and the model of {own}"
+        given, trained = duration(panel.interval), duration(self.interval)
+        steps = f"The data has steps of {given}, and the model of {trained}"
         if self.interval % panel.interval:
             raise UserError(f"{steps}. Give data at the model's interval, or train on this data.")
         if (

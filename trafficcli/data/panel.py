@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array
-from trafficcli.data.graph import Graph
-from trafficcli.data.holidays import Holidays
+from trafficcli.data.calendar.holidays import Holidays
+from trafficcli.data.calendar.zones import instants_in_order, stepping_zone, to_local
+from trafficcli.data.network.graph import Graph
 from trafficcli.data.reading import Reading
-from trafficcli.data.zones import instants_in_order, stepping_zone, to_local
 from trafficcli.errors import UserError, suggest
 
 # The id of a lone sensor that its file does not name.
@@ -131,12 +131,14 @@ class Panel:
         in_last_segment = (self.segments[origins] == self.segments[-1])[:, None]
         inputs = []
         for name in self.known_ahead:
-            own = np.where(within, self.series(name)[rows.clip(max=len(self) - 1), sensors], np.nan)
+            at_rows = np.where(
+                within, self.series(name)[rows.clip(max=len(self) - 1), sensors], np.nan
+            )
             if self.upcoming:
                 later = (rows - len(self)).clip(0, len(self.upcoming) - 1)
                 given = in_last_segment & (later == rows - len(self))
-                own = np.where(given, self.upcoming.series(name)[later, sensors], own)
-            inputs.append(own)
+                at_rows = np.where(given, self.upcoming.series(name)[later, sensors], at_rows)
+            inputs.append(at_rows)
         return np.stack(inputs, axis=-1)
 
     def resolve_target(self, target: str, first_choice: str = "speed") -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array, ratio
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import weekday
+from trafficcli.data.seasonal.profile import weekday
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from trafficcli.arrays import Array, ratio
+from trafficcli.data.calendar.zones import stepping_zone, to_instants, to_local
 from trafficcli.data.panel import Panel
 from trafficcli.data.units import count_unit, duration
-from trafficcli.data.zones import stepping_zone, to_instants, to_local
 from trafficcli.errors import UserError
 
 log = logging.getLogger(__name__)

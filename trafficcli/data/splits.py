@@ -5,11 +5,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from trafficcli.data.effects import Effects
-from trafficcli.data.expectation import Expectation
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import Profile
 from trafficcli.data.routes import finished_by
+from trafficcli.data.seasonal.effects import Effects
+from trafficcli.data.seasonal.expectation import Expectation
+from trafficcli.data.seasonal.profile import Profile
 from trafficcli.data.task import Task
 from trafficcli.errors import UserError
 from trafficcli.settings import Settings

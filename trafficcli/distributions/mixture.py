@@ -93,9 +93,11 @@ def entropy_split(masses: Array, sizes: Array | float) -> tuple[Array, Array]:
     masses: [member, cell, ...], each member's adding up to 1. sizes: [cell, ...], or one for all.
     """
     pooled, tiny = masses.mean(axis=0), np.finfo(np.float32).tiny
-    own = -(masses * np.log(masses + tiny)).sum(axis=1).mean(axis=0)
+    within_members = -(masses * np.log(masses + tiny)).sum(axis=1).mean(axis=0)
     total = -(pooled * np.log(pooled + tiny)).sum(axis=0)
-    return own + (pooled * np.log(sizes + tiny)).sum(axis=0), np.maximum(total - own, 0)
+    return within_members + (pooled * np.log(sizes + tiny)).sum(axis=0), np.maximum(
+        total - within_members, 0
+    )
 
 
 @njit(cache=True, error_model="numpy")

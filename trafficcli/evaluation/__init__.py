@@ -1,1 +1,1 @@
-"""Calibrating forecasts, and judging them."""
+"""Scoring forecasts, comparing models, and bounding what any model could score."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from trafficcli.arrays import Array
-from trafficcli.data.graph import Graph
+from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import Panel
 from trafficcli.data.units import conversion
 from trafficcli.errors import UserError

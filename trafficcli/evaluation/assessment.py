@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array, fill, observed_mean
-from trafficcli.data.memory import seasonal_naive
+from trafficcli.calibration.predictor import ForecastBatch, Predictor
 from trafficcli.data.panel import Panel
 from trafficcli.data.regimes import REGIMES, period_of
+from trafficcli.data.seasonal.long_memory import seasonal_naive
 from trafficcli.data.task import FAR_AHEAD, Task
 from trafficcli.distributions import Bounds, Covariance, Forecast, Gaussian
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
 from trafficcli.evaluation import scores
-from trafficcli.evaluation.predictor import Block, Predictor
 from trafficcli.evaluation.tally import CURVE_LEVELS, Scores, Tally
 
 # MAPE leaves out truths below this share of the mean truth.
@@ -40,7 +40,7 @@ class Diagnostics:
     correlations: dict[str, Array] = field(default_factory=dict)
     below: dict[str, Array] = field(default_factory=dict)
 
-    def add(self, block: Block, truth: Array) -> None:
+    def add(self, block: ForecastBatch, truth: Array) -> None:
         raw, scored = block.raw, ~np.isnan(truth)
         for source in (ALEATORIC, EPISTEMIC):
             if source in raw.columns:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from trafficcli.arrays import Array
 from trafficcli.data.panel import MOST_TRIPS_PER_INTERVAL
-from trafficcli.data.profile import day_fraction
 from trafficcli.data.regimes import JAM_REACH, PERIODS, REGIMES, UNKNOWN, period_of
+from trafficcli.data.seasonal.profile import day_fraction
 from trafficcli.errors import UserError, suggest
 
 POINT = ["time", "sensor", "step"]

@@ -9,9 +9,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array, observed_mean, ratio
 from trafficcli.data.regimes import PERIODS
-from trafficcli.evaluation.common_points import ALL, CommonPoints, Hours, subsets
-from trafficcli.evaluation.common_points import POINT as POINT
-from trafficcli.evaluation.common_points import TableReader as TableReader
+from trafficcli.evaluation.common_points import ALL, CommonPoints, Hours, TableReader, subsets
 from trafficcli.evaluation.significance import (
     bootstrap_weights,
     confidence_interval,
@@ -32,7 +30,7 @@ _Totals = Mapping[str, Mapping[str, Array]]
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparedScores:
     """A row for each model; for each model and slice; and for each pair and score.
 
     sensors: a row for each period, sensor and model.
@@ -51,7 +49,7 @@ def compare(
     groups: Mapping[str, Sequence[str]],
     hours: Hours | None = None,
     one_seed: Collection[str] = (),
-) -> Comparison:
+) -> ComparedScores:
     """models: by name, a forecast table for each seed. groups: sets of sensors to score apart.
 
     hours: the periods in which each sensor is scored, in place of the peaks.
@@ -85,13 +83,15 @@ def compare(
                 rows = sensor_rows(sums, list(common.sensors))
                 sensors.append(rows.assign(period=name, model=model))
 
-    totals = {name: {s: np.stack(x) for s, x in own.items()} for name, own in by_seed.items()}
+    totals = {
+        name: {s: np.stack(x) for s, x in by_score.items()} for name, by_score in by_seed.items()
+    }
     sliced = _mean_over_seeds(pd.DataFrame(slices), ["slice", "model"])
     by_sensor = _mean_over_seeds(pd.concat(sensors), ["period", "sensor", "model"])
     tests = _tests(totals, counts, one_seed)
     overall = sliced[sliced["slice"] == ALL][["model", *FROM_SLICES]]
     board = _leaderboard(totals, counts, tests, one_seed).merge(overall)
-    return Comparison(board, sliced, tests, common.left_out, by_sensor)
+    return ComparedScores(board, sliced, tests, common.left_out, by_sensor)
 
 
 def _mean_over_seeds(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -112,7 +112,9 @@ def _tests(totals: _Totals, counts: Array, one_seed: Collection[str]) -> pd.Data
     rows = []
     for score in TESTED:
         series = {
-            name: _loss_series(own[score], counts) for name, own in totals.items() if score in own
+            name: _loss_series(of_model[score], counts)
+            for name, of_model in totals.items()
+            if score in of_model
         }
         for model, other in itertools.combinations(series, 2):
             ours, theirs = series[model], series[other]
@@ -132,11 +134,11 @@ def _leaderboard(
     naive = _loss_series(totals[LAST_VALUE]["mae"], counts)[0]
     weights = bootstrap_weights(naive, BOOTSTRAP_SAMPLES, np.random.default_rng(0))
     rows, step_rows = [], []
-    for name, own in totals.items():
-        row = {"model": name, "seeds": len(own["mae"]), "points": int(counts.sum())}
+    for name, of_model in totals.items():
+        row = {"model": name, "seeds": len(of_model["mae"]), "points": int(counts.sum())}
         row["one_seed"] = name in one_seed
         at_steps: dict[str, float] = {}
-        for score, total in own.items():
+        for score, total in of_model.items():
             by_step = _average(score, total.sum(axis=1), counts.sum(axis=0))
             resampled = _average(score, weights @ total, weights @ counts)
             by_seed = observed_mean(by_step, axis=1)
@@ -170,5 +172,7 @@ def _summary(score: str, by_seed: Array, resampled: Array) -> dict[str, float]:
 
 def _against(best: str, tests: pd.DataFrame) -> pd.DataFrame:
     """The tests that `best` is part of, indexed by its rival."""
-    own = tests[(tests["model"] == best) | (tests["other"] == best)]
-    return own.set_index(own["other"].where(own["model"] == best, own["model"]))
+    with_best = tests[(tests["model"] == best) | (tests["other"] == best)]
+    return with_best.set_index(
+        with_best["other"].where(with_best["model"] == best, with_best["model"])
+    )

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from trafficcli.arrays import Array
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import day_fraction
+from trafficcli.data.seasonal.profile import day_fraction
 from trafficcli.data.task import Task
 from trafficcli.evaluation.entropy import conditional_terms, dither, margin_of_mean, normal_scores
 from trafficcli.evaluation.standardising import standardised
@@ -89,14 +89,14 @@ def rmse_bound(entropy: Array | float) -> Array:
 class _Pairs:
     """The inputs and the output of eq. 3.17 from every origin, for one cone and step.
 
-    inputs: [origin, input]; the first `own` are the sensor's lags, latest first.
+    inputs: [origin, input]; the first `own_count` are the sensor's lags, latest first.
     future: [origin], the value to forecast.
     output: [origin], that value as the estimator gets it; NaN where the origin is no sample.
     log_scale: [origin], what standardising took from the output's entropy.
     """
 
     inputs: Array
-    own: int
+    own_count: int
     future: Array
     output: Array
     log_scale: Array
@@ -170,22 +170,22 @@ class SensorBounds:
         return inside
 
     def _pairs(self, past: Array, cone: Array, future: Array) -> _Pairs:
-        own = past[:, :, self._index, 0]
+        own_past = past[:, :, self._index, 0]
         added = np.repeat(cone[:, :, None], past.shape[-1], axis=2)
         added[:, self._index, 0] = False
         # Only the sensor's own gaps cost a sample, so that all subsets share their samples.
-        usable = ~np.isnan(own).any(axis=1) & ~np.isnan(future)
+        usable = ~np.isnan(own_past).any(axis=1) & ~np.isnan(future)
         output, log_scale = np.where(usable, future, np.nan), np.zeros(len(future))
         if usable.sum() < LEAST_SAMPLES:
-            return _Pairs(own, own.shape[1], future, output, log_scale)
+            return _Pairs(own_past, own_past.shape[1], future, output, log_scale)
         others = past[:, added]
         others = others[:, np.isnan(others[usable]).mean(axis=0) < 0.5]
         if self.settings.standardise:
             clock = _minutes(self.panel.times.to_numpy()[usable])
             output[usable], log_scale[usable] = standardised(
-                own[usable], others[usable], clock, future[usable]
+                own_past[usable], others[usable], clock, future[usable]
             )
-        return _Pairs(np.hstack([own, others]), own.shape[1], future, output, log_scale)
+        return _Pairs(np.hstack([own_past, others]), own_past.shape[1], future, output, log_scale)
 
     def _rows(self, subset: Subset, by_step: dict[int, _Pairs]) -> list[dict[str, str | float]]:
         rows: list[dict[str, str | float]] = []
@@ -225,7 +225,9 @@ class SensorBounds:
             return count
         if settings.added_inputs is None:
             return min(settings.max_inputs, count)
-        return min(settings.max_inputs, pairs.own) + min(settings.added_inputs, count - pairs.own)
+        return min(settings.max_inputs, pairs.own_count) + min(
+            settings.added_inputs, count - pairs.own_count
+        )
 
     def _terms(
         self, pairs: _Pairs, earlier: Array, samples: Array, rng: np.random.Generator
@@ -236,7 +238,7 @@ class SensorBounds:
         rotation = np.roll(np.arange(len(samples)), len(samples) // 2)
         shuffle = rotation if settings.correct_bias else None
         inputs = _without_gaps(pairs.inputs[samples], rng)
-        given = inputs[:, _chosen(inputs, pairs.own, pairs.future[samples], settings)]
+        given = inputs[:, _chosen(inputs, pairs.own_count, pairs.future[samples], settings)]
         if settings.standardise:
             given = normal_scores(given)
 
@@ -284,12 +286,15 @@ def _without_gaps(inputs: Array, rng: np.random.Generator) -> Array:
     return np.where(np.isnan(inputs), noise, inputs)
 
 
-def _chosen(inputs: Array, own: int, output: Array, settings: Predictability) -> list[int]:
+def _chosen(inputs: Array, own_count: int, output: Array, settings: Predictability) -> list[int]:
     """The few columns that kpN gets, by forward selection: it fails in many dimensions."""
     columns = np.arange(inputs.shape[1])
     rounds = [(columns, settings.max_inputs)]
     if settings.added_inputs is not None:
-        rounds = [(columns[:own], settings.max_inputs), (columns[own:], settings.added_inputs)]
+        rounds = [
+            (columns[:own_count], settings.max_inputs),
+            (columns[own_count:], settings.added_inputs),
+        ]
     left, rest = inputs - inputs.mean(axis=0), output - output.mean()
     chosen: list[int] = []
     for candidates, most in rounds:

@@ -46,7 +46,7 @@ def sums_by(row: Array, step: Array, loss: Array, chosen: Array | slice = slice(
 
 def slice_row(sums: Sums) -> dict[str, float]:
     """The scores of a subset, from its sums [2, sensor, step]."""
-    overall = _by_step({name: own.sum(axis=1) for name, own in sums.items()})
+    overall = _by_step({name: by_sensor.sum(axis=1) for name, by_sensor in sums.items()})
     row = {"points": float(sums["mae"][1].sum())}
     row |= {score: float(observed_mean(values)) for score, values in overall.items()}
     at_sensors = _by_step(sums)

@@ -56,12 +56,12 @@ def standardised(own: Array, others: Array, clock: Array, output: Array) -> tupl
     return squashed, np.log(unit * spread * TAIL * np.cosh(squashed))
 
 
-def _ridge(own: Array, others: Array, output: Array, weights: Array, fold: Array) -> Array:
+def _ridge(lags: Array, others: Array, output: Array, weights: Array, fold: Array) -> Array:
     """Each sample's linear forecast from the other folds. Only `others` are shrunk."""
-    inputs = np.ma.masked_invalid(np.hstack([own, others]))
+    inputs = np.ma.masked_invalid(np.hstack([lags, others]))
     scaled = ((inputs - inputs.mean(axis=0)) / inputs.std(axis=0)).filled(0)
     design = np.column_stack([np.ones(len(output)), scaled])
-    shrunk = np.arange(design.shape[1]) > own.shape[1]
+    shrunk = np.arange(design.shape[1]) > lags.shape[1]
     forecasts = np.empty((len(PENALTIES), len(output)))
     for held in (fold == number for number in range(FOLDS)):
         weighted = design[~held].T * weights[~held] / weights[~held].sum()

@@ -8,9 +8,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array
 from trafficcli.data.trajectories.cases import Cases
-from trafficcli.data.trajectories.hits import GUESSES as GUESSES
 from trafficcli.data.trajectories.hits import hits
-from trafficcli.data.trajectories.hits import tolerances as tolerances
 from trafficcli.distributions.heat_maps import HeatMaps, error_bounds
 from trafficcli.evaluation.significance import (
     bootstrap_weights,

@@ -12,8 +12,8 @@ from safetensors.numpy import load, save
 
 from trafficcli.arrays import Array
 from trafficcli.data.layout import Layout
-from trafficcli.data.memory import history_wanted
 from trafficcli.data.panel import Panel
+from trafficcli.data.seasonal.long_memory import history_wanted
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 from trafficcli.distributions import Forecast

@@ -57,7 +57,7 @@ class Blend(Forecaster):
         origins = np.sort(np.random.default_rng(options.seed).permutation(origins)[:count])
         truth = self.task.outcomes(data.panel, origins, data.validation)
         quantiles = np.stack(
-            [next(self._outputs(own, data.panel, [origins])) for own in self._entries.values()]
+            [next(self._outputs(entry, data.panel, [origins])) for entry in self._entries.values()]
         )
         # Trees are fitted at these three levels only, and interpolate the others.
         scored = np.searchsorted(self._levels, [self.task.tails[0], 0.5, self.task.tails[1]])
@@ -75,9 +75,11 @@ class Blend(Forecaster):
 
     def predictions(self, panel: Panel, groups: Sequence[Array]) -> Iterator[Forecast]:
         shares = self.weights["shares"].T[..., None, None].astype(np.float32)
-        entries = [self._outputs(own, panel, groups) for own in self._entries.values()]
+        entries = [self._outputs(entry, panel, groups) for entry in self._entries.values()]
         for _ in groups:
-            weighted = (share * next(own) for share, own in zip(shares, entries, strict=True))
+            weighted = (
+                share * next(outputs) for share, outputs in zip(shares, entries, strict=True)
+            )
             outputs = reduce(iadd, weighted)
             median = outputs[..., len(self._levels) // 2]
             offsets = outputs[..., :-1] - median[..., None]
@@ -85,7 +87,7 @@ class Blend(Forecaster):
 
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
         shares = zip(self._entries, self.weights["shares"].T, strict=True)
-        series = [Series(name, self.task.steps, own, "marked") for name, own in shares]
+        series = [Series(name, self.task.steps, by_step, "marked") for name, by_step in shares]
         caption = "Fitted on the validation period; they add up to 1."
         return [
             Chart("weights", "Weights by step", caption, [Axes("steps ahead", "weight", series)])
@@ -111,16 +113,16 @@ class Blend(Forecaster):
 
     @property
     def reads_ahead(self) -> bool:
-        return any(own[0].reads_ahead for own in self._entries.values())
+        return any(entry[0].reads_ahead for entry in self._entries.values())
 
     @property
     def history_wanted(self) -> pd.Timedelta | None:
-        wanted = (own[0].history_wanted for own in self._entries.values())
+        wanted = (entry[0].history_wanted for entry in self._entries.values())
         return max(filter(None, wanted), default=None)
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(k for own in self._entries.values() for k in own[0].inputs))
+        return tuple(dict.fromkeys(k for entry in self._entries.values() for k in entry[0].inputs))
 
     @cached_property
     def _levels(self) -> Array:
@@ -166,13 +168,13 @@ class Blend(Forecaster):
         section = f"model.pool.{name}.training"
         if not isinstance(changes, dict):
             raise UserError(f"{section} must hold keys of training, such as {{batch_size: 8}}.")
-        own = parse(Training, general.model_dump() | changes, section)
-        caps = [cap for cap in (own.batches_per_epoch, general.batches_per_epoch) if cap]
+        changed = parse(Training, general.model_dump() | changes, section)
+        caps = [cap for cap in (changed.batches_per_epoch, general.batches_per_epoch) if cap]
         limits = {
-            "epochs": min(own.epochs, general.epochs),
+            "epochs": min(changed.epochs, general.epochs),
             "batches_per_epoch": min(caps, default=None),
         }
-        return own.model_copy(update=limits)
+        return changed.model_copy(update=limits)
 
     def _outputs(
         self, models: list[Forecaster], panel: Panel, groups: Sequence[Array]
@@ -185,7 +187,7 @@ class Blend(Forecaster):
 
         members = [model.predictions(panel, groups) for model in models]
         for _ in groups:
-            yield reduce(iadd, (stacked(next(own)) for own in members)) / len(models)
+            yield reduce(iadd, (stacked(next(outputs)) for outputs in members)) / len(models)
 
 
 def best_shares(quantiles: Array, truth: Array, levels: Array) -> Array:

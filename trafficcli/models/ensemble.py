@@ -12,12 +12,10 @@ from trafficcli.distributions.quantiles import quantile_levels
 from trafficcli.errors import UserError
 from trafficcli.exhibits import Exhibit
 from trafficcli.models.base import Forecaster, Model
-from trafficcli.models.members import MemberFit, Members, fit_members
+from trafficcli.models.members import Members
 from trafficcli.models.trajectory.base import HeatMapModel
 from trafficcli.models.trajectory.ensemble import HeatMapEnsemble
 from trafficcli.settings import build, parse
-
-__all__ = ["Ensemble", "MemberFit", "Members", "build_model", "fit_members", "single"]
 
 
 def build_model(config: Mapping[str, Any]) -> Any:

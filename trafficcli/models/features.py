@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from trafficcli.arrays import Array, carry_forward, fill, observed_mean
-from trafficcli.data.expectation import DatedProfile
-from trafficcli.data.graph import best_correlated
+from trafficcli.data.network.graph import best_correlated
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import Profile, clock_features
+from trafficcli.data.seasonal.expectation import DatedProfile
+from trafficcli.data.seasonal.profile import Profile, clock_features
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 from trafficcli.models.base import Weights
@@ -46,7 +46,7 @@ def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
     """The usual values, and for each sensor the centre and scale of the target and `extras`."""
     panel, target = data.training_panel, data.task.target
     labels = panel.labels(target)
-    moments = [_moments(own) for own in (labels, *map(panel.series, extras))]
+    moments = [_moments(values) for values in (labels, *map(panel.series, extras))]
     centre, variance = np.stack(moments, axis=-1)
     highest = np.fmax(np.fmax.reduce(labels, axis=0), centre[:, 0])
     if target == "speed":
@@ -151,20 +151,20 @@ class Windows:
             panel.clock(origins, np.r_[task.lags, task.steps])[:, :, None], sensors[:, None]
         )
 
-        own = self.series[rows, sensors[:, None]]
+        own_past = self.series[rows, sensors[:, None]]
         near = self.series[rows[..., None], self.neighbours[sensors][:, None], 0]
-        own[outside] = near[outside] = np.nan
+        own_past[outside] = near[outside] = np.nan
         if factors is not None:
-            own[..., 0] = self.shifted(own[..., 0], factors, sensors)
-        missing = np.isnan(own[..., 0])
-        if np.isnan(own).any():
-            own = carry_forward(own, axis=1)
-        level = fill(own[..., 0], usual[:, : task.history])
+            own_past[..., 0] = self.shifted(own_past[..., 0], factors, sensors)
+        missing = np.isnan(own_past[..., 0])
+        if np.isnan(own_past).any():
+            own_past = carry_forward(own_past, axis=1)
+        level = fill(own_past[..., 0], usual[:, : task.history])
         anchor = level[:, -1]
         main = [level, level - anchor[:, None], missing, level - usual[:, : task.history]]
         past = [
             np.stack(main, axis=-1),
-            np.nan_to_num(own[..., 1:]),
+            np.nan_to_num(own_past[..., 1:]),
             np.nan_to_num(near - level[..., None]),
         ]
         return {

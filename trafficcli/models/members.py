@@ -50,10 +50,12 @@ def fit_members(
             folder = root / f"member_{index}"
             training = trainings[index] if trainings else options.training
             seed, label = 1000 * options.seed + index, f"Member {index + 1} of {len(models)}"
-            own = FitOptions(training, seed, folder, options.progress, label=label)
-            own = replace(own, start=under(str(index), options.start), settled=options.settled)
+            member_options = FitOptions(training, seed, folder, options.progress, label=label)
+            member_options = replace(
+                member_options, start=under(str(index), options.start), settled=options.settled
+            )
             placed = model.to(options.device) if options.device else model
-            tasks.append(MemberFit(placed, data, own, folder))
+            tasks.append(MemberFit(placed, data, member_options, folder))
         options.run_all([task for task in tasks if not task.finished])
         fitted = [Model.load(task.folder).weights for task in tasks]
 

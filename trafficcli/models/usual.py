@@ -1,12 +1,11 @@
 """Keeping usual values among a model's weights."""
 
-from trafficcli.data.expectation import Expectation
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import Profile
+from trafficcli.data.seasonal.expectation import Expectation
+from trafficcli.data.seasonal.profile import Profile
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
 from trafficcli.models.base import EXPECTATION, Weights, prefixed, under
-from trafficcli.models.base import remembers as remembers
 
 
 def fit_usual(data: FitData) -> Weights:

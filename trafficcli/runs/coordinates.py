@@ -8,11 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from trafficcli.data.ids import find_ids
-from trafficcli.data.readers.containers import read_sheets
-from trafficcli.data.readers.options import Notes, ReadOptions
-from trafficcli.data.readers.places import read_places
-from trafficcli.data.readers.roles import identity_columns
-from trafficcli.data.readers.sources import find, unpack
+from trafficcli.data.readers.assemble.places import read_places
+from trafficcli.data.readers.columns.roles import identity_columns
+from trafficcli.data.readers.files.containers import read_sheets
+from trafficcli.data.readers.files.sources import find, unpack
+from trafficcli.data.readers.notes import Notes
+from trafficcli.data.readers.options import ReadOptions
 from trafficcli.errors import UserError
 
 # A map is not worth reading more than this again.

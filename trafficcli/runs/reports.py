@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from trafficcli.reporting.cautions import short_validation
-from trafficcli.reporting.page import Page
-from trafficcli.reporting.pooling import over_seeds
-from trafficcli.reporting.review import Review, Tested
+from trafficcli.reporting.page.document import Page
+from trafficcli.reporting.page.review import Review, Tested
+from trafficcli.reporting.text.cautions import short_validation
+from trafficcli.reporting.text.pooling import over_seeds
 from trafficcli.runs.coordinates import coordinates_in
 from trafficcli.runs.folder import RunFolder
 

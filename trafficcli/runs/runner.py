@@ -11,9 +11,9 @@ from typing import Any, Generic, TypeVar
 from trafficcli.errors import UserError
 from trafficcli.files import remove
 from trafficcli.runs.folder import RunFolder
+from trafficcli.runs.mirror.tracking import Tracker, Tracking, tracked
 from trafficcli.runs.parallel import Parallel
 from trafficcli.runs.spec import Config, Spec, device_at_hand, restored
-from trafficcli.runs.tracking import Tracker, Tracking, tracked
 from trafficcli.training.settings import FitOptions
 
 log = logging.getLogger(__name__)

@@ -8,16 +8,16 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import Field, field_validator
 
+from trafficcli.calibration.conformal import Calibration
 from trafficcli.data.datasets.base import DataSource
 from trafficcli.data.durations import durations_in
 from trafficcli.data.task import Task
 from trafficcli.errors import UserError
-from trafficcli.evaluation.calibration import Calibration
 from trafficcli.migrations import stored_defaults
 from trafficcli.models.base import Model
 from trafficcli.models.ensemble import build_model
+from trafficcli.runs.mirror.tracking import Tracking
 from trafficcli.runs.parallel import Launcher
-from trafficcli.runs.tracking import Tracking
 from trafficcli.settings import (
     Defaults,
     Settings,
@@ -88,15 +88,15 @@ class Spec(Generic[D, M]):
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> Self:
-        own = {key: config[key] for key in RunSections.model_fields if key in config}
-        sections = dict(parse(RunSections, own))
-        sections["dataset"] = build(DataSource, own["dataset"], "dataset")  # type: ignore[type-abstract]
-        sections["model"] = build_model(own["model"])
+        given = {key: config[key] for key in RunSections.model_fields if key in config}
+        sections = dict(parse(RunSections, given))
+        sections["dataset"] = build(DataSource, given["dataset"], "dataset")  # type: ignore[type-abstract]
+        sections["model"] = build_model(given["model"])
         check_kinds(sections["model"], sections["dataset"])
         # The machine that submits jobs need not have the device that they will use.
         submits = parse(Launcher, config.get("launcher") or {}, "launcher").submits
         sections["model"].to((_well_formed if submits else check_device)(sections["device"]))
-        return cls(own, **sections)
+        return cls(given, **sections)
 
 
 def with_defaults(

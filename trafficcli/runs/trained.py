@@ -10,6 +10,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
+from trafficcli.calibration.predictor import Predictor
+from trafficcli.data.calendar.zones import is_fixed_offset
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.layout import Layout
@@ -19,9 +21,7 @@ from trafficcli.data.reading import Reading
 from trafficcli.data.resampling import bridge_gaps, extended
 from trafficcli.data.task import Task
 from trafficcli.data.units import duration
-from trafficcli.data.zones import is_fixed_offset
 from trafficcli.errors import UserError, abridge, counted
-from trafficcli.evaluation.predictor import Predictor
 from trafficcli.files import read_json, write_json
 from trafficcli.migrations import migrated
 from trafficcli.runs.folder import model_folder
@@ -102,8 +102,8 @@ class TrainedModel:
         """`data` in the model's sensors, units and interval, up to its last reading."""
         layout = self.predictor.model.layout
         source = _source(data)
-        own = {"default_variable": layout.task.target, "timezone": self._zone}
-        settings = {**self.reading, **own, **options}
+        from_run = {"default_variable": layout.task.target, "timezone": self._zone}
+        settings = {**self.reading, **from_run, **options}
         reader = parse(Files, settings, "dataset")
         try:
             panel = reader.read_from(source, layout.interval, remembered=self.guesses)

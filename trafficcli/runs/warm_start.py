@@ -9,8 +9,7 @@ import pandas as pd
 from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData, Periods
 from trafficcli.errors import UserError, abridge
-from trafficcli.models.base import Forecaster
-from trafficcli.models.usual import remembers
+from trafficcli.models.base import Forecaster, remembers
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.spec import Spec
 from trafficcli.training.settings import FitOptions

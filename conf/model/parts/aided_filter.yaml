@@ -1,2 +1,2 @@
-_target_: trafficcli.models.filters.gru_kf.GruKalmanFilter
+_target_: trafficcli.models.gru_kf.model.GruKalmanFilter
 members: 1  # more make an ensemble

@@ -1,1 +1,1 @@
-"""Cleaning on request. Both methods look only at the past, so they are safe in a forecast."""
+"""Finding faults in readings, mending them, and adding them on purpose."""

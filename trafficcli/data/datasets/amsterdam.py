@@ -7,7 +7,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array
 from trafficcli.data.datasets.base import PublicDataset
-from trafficcli.data.graph import Graph
+from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import SPOT_SPEED, Panel
 from trafficcli.data.resampling import resample
 from trafficcli.data.routes import Route

@@ -13,16 +13,16 @@ from platformdirs import user_cache_path
 from pydantic import Field, field_validator
 
 from trafficcli.arrays import Array
+from trafficcli.data.calendar.holidays import Holidays, public_holidays
+from trafficcli.data.cleaning.corruption import Corruption
+from trafficcli.data.cleaning.faults import without_faults
 from trafficcli.data.cleaning.smoothing import AdaptiveSmoothing
-from trafficcli.data.faults import without_faults
-from trafficcli.data.graph import Graph
-from trafficcli.data.holidays import Holidays, public_holidays
+from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import day_fraction
 from trafficcli.data.resampling import bridge_gaps
 from trafficcli.data.routes import Route, known_on_arrival, with_trip_truth
+from trafficcli.data.seasonal.profile import day_fraction
 from trafficcli.data.splits import Periods, Split
-from trafficcli.data.spoiling import Spoiling
 from trafficcli.errors import UserError, abridge
 from trafficcli.settings import Settings, Share
 
@@ -79,7 +79,7 @@ class Dataset(DataSource):
     """st_dbscan for single trips, adaptive_smoothing for gaps along a road."""
     adaptive_smoothing: AdaptiveSmoothing = AdaptiveSmoothing()
     """The wave speeds and widths of that smoothing, in km/h."""
-    spoil: Spoiling = Spoiling()
+    spoil: Corruption = Corruption()
     """Add simulated noise and outages to the readings, and score against the clean ones."""
 
     @field_validator("sensors")
@@ -99,7 +99,7 @@ class Dataset(DataSource):
 
     def choose(self, panel: Panel) -> Panel:
         if self.graph:
-            from trafficcli.data.readers.graph_files import attach_graph
+            from trafficcli.data.readers.side_files.graphs import attach_graph
 
             panel = attach_graph(panel, self.graph, self.graph_ids)
         if self.sensors is not None:
@@ -127,7 +127,7 @@ class Dataset(DataSource):
         if self.holidays is None:
             return Holidays()
         if not REGION.fullmatch(self.holidays) or Path(self.holidays).is_file():
-            from trafficcli.data.readers.holiday_files import read_dates
+            from trafficcli.data.readers.side_files.holidays import read_dates
 
             return Holidays(dates=read_dates(self.holidays, getattr(self, "date_order", None)))
         public_holidays(self.holidays, 2000, 2000)  # An unknown region is refused at once.
@@ -141,7 +141,7 @@ class Dataset(DataSource):
         elif self.journeys_by == "departure":
             panel = known_on_arrival(panel)
         if self.rain:
-            from trafficcli.data.readers.weather import attach_rain
+            from trafficcli.data.readers.side_files.weather import attach_rain
 
             panel = attach_rain(
                 panel, self.rain, self.rain_stamp, getattr(self, "date_order", None)

@@ -4,7 +4,7 @@ from pydantic import NonNegativeInt, PositiveInt
 
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.panel import Panel
-from trafficcli.data.simulation import simulate_corridor
+from trafficcli.data.simulation.corridor import simulate_corridor
 
 
 class SimulatedCorridor(Dataset):

@@ -8,7 +8,7 @@ import pandas as pd
 from trafficcli.data.datasets.base import PublicDataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import day_number
+from trafficcli.data.seasonal.profile import day_number
 
 # The counts before this day have gaps of months.
 METRO_BEGINS = "2015-07-01"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.data.datasets.base import PublicDataset
-from trafficcli.data.graph import Graph
+from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import Panel
 
 # The files hold a January without dates. The A3's begin on a Monday, and the A2's on a Tuesday.

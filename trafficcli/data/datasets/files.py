@@ -7,17 +7,18 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from trafficcli.data.cleaning.faults import Faults, warn_of_faults
 from trafficcli.data.cleaning.st_dbscan import StDbscan
 from trafficcli.data.datasets.base import Dataset
-from trafficcli.data.faults import Faults, warn_of_faults
 from trafficcli.data.ids import are_column_numbers
 from trafficcli.data.panel import Panel
-from trafficcli.data.readers.assembly import assemble
-from trafficcli.data.readers.keys import shared_keys
-from trafficcli.data.readers.options import Notes, ReadOptions
-from trafficcli.data.readers.places import locate
-from trafficcli.data.readers.tables import Data, read_tables
-from trafficcli.data.readers.trips import clean_trips, mean_journeys
+from trafficcli.data.readers.assemble.assembly import assemble
+from trafficcli.data.readers.assemble.places import locate
+from trafficcli.data.readers.assemble.tables import Data, read_tables
+from trafficcli.data.readers.assemble.trips import clean_trips, mean_journeys
+from trafficcli.data.readers.columns.keys import shared_keys
+from trafficcli.data.readers.notes import Notes
+from trafficcli.data.readers.options import ReadOptions
 from trafficcli.data.readers.vocabulary import COVARIATES, VARIABLES
 from trafficcli.data.splits import Split
 from trafficcli.errors import UserError
@@ -76,6 +77,8 @@ class Files(Dataset, ReadOptions):
 
     def _options(self) -> ReadOptions:
         """A column that is known ahead is read under its own name, unless another is given."""
-        own = {name: name for name in self.known_ahead if name not in (*VARIABLES, *COVARIATES)}
-        keys: dict[str, Any] = dict(self) | {"columns": own | self.columns}
+        extra_inputs = {
+            name: name for name in self.known_ahead if name not in (*VARIABLES, *COVARIATES)
+        }
+        keys: dict[str, Any] = dict(self) | {"columns": extra_inputs | self.columns}
         return ReadOptions.model_construct(**keys)

@@ -3,7 +3,7 @@
 from trafficcli.data.datasets.base import PublicDataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.panel import Panel
-from trafficcli.data.readers.weather import attach_rain
+from trafficcli.data.readers.side_files.weather import attach_rain
 
 
 class M67(PublicDataset):

@@ -3,7 +3,7 @@
 from trafficcli.data.datasets.base import PublicDataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.panel import Panel
-from trafficcli.data.readers.graph_files import attach_graph
+from trafficcli.data.readers.side_files.graphs import attach_graph
 
 
 class LosLoop(PublicDataset):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from trafficcli.data.datasets.base import PublicDataset
 from trafficcli.data.datasets.files import Files
-from trafficcli.data.graph import Graph
+from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import Panel
 
 # In driving order. LM950 is left out because its file repeats LM954.

@@ -1,18 +1,13 @@
-"""What a user can say about a file when guessing cannot do it, and what the reader says back."""
+"""What a user can say about a file when guessing cannot do it."""
 
-import logging
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 from pydantic import AfterValidator, Field, PositiveInt, field_validator
 
-from trafficcli.data.readers.time_zones import ZoneEvidence
 from trafficcli.errors import UserError
 from trafficcli.settings import Settings
-
-log = logging.getLogger(__name__)
 
 
 def _check_interval(text: str) -> str:
@@ -120,43 +115,3 @@ class NoReadingsError(UserError):
 
 class UndecidedError(UserError):
     """The table alone leaves a question open. Another table of the same data may settle it."""
-
-
-class Notes:
-    """The guesses that the reader made, each once. What may be a loss is also a warning.
-
-    remembered: the keys with which a run's training data was read.
-    date_order, variable, encoding: as an earlier table of the same data settled them.
-    pages: for each page of a longer answer, its own rows and those of all pages.
-    """
-
-    MOST_WARNINGS = 8
-
-    def __init__(self, remembered: Mapping[str, Any] | None = None) -> None:
-        self.guesses: dict[str, None] = {}
-        self.warnings = 0
-        self.remembered = remembered or {}
-        self.date_order: DateOrder | None = None
-        self.variable: str | None = None
-        self.encoding: str | None = self.remembered.get("encoding")
-        self.pages: list[tuple[int, int]] = []
-        self.zones = ZoneEvidence()
-        self._topics: set[str] = set()
-
-    def guess(self, text: str) -> None:
-        self.guesses[text] = None
-
-    def guess_once(self, topic: str, text: str) -> None:
-        """For a guess whose wording differs from one table to the next."""
-        if topic not in self._topics:
-            self._topics.add(topic)
-            self.guess(text)
-
-    def warn(self, text: str) -> None:
-        if text not in self.guesses:
-            self.warnings += 1
-            if self.warnings <= self.MOST_WARNINGS:
-                log.warning("%s", text)
-            elif self.warnings == self.MOST_WARNINGS + 1:
-                log.warning("There are more warnings; `traffic inspect` lists them all.")
-        self.guess(text)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array
-from trafficcli.data.zones import to_instants, to_local
+from trafficcli.data.calendar.zones import to_instants, to_local
 
 # Stamps are whole milliseconds, so half of one can mark a time that the clock shows again.
 SECOND_PASS = 0.5

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
 
 from trafficcli.data.datasets.base import DataSource, Published
-from trafficcli.data.readers.sources import expand
+from trafficcli.data.readers.files.sources import expand
 from trafficcli.data.trajectories.cases import Cases, whole_cases
 from trafficcli.data.trajectories.commonroad import read_commonroad
 from trafficcli.data.trajectories.interaction import Origin, find_lanes, read_tracks
@@ -76,7 +76,7 @@ class TrackSet(DataSource):
     def cases(self, recordings: Sequence[Recording], part: str) -> Cases:
         """Scored cases are a second apart; training takes more."""
         stride = self.training_stride if part == "train" else HISTORY
-        if found := [batch for own in recordings for batch in whole_cases(own, stride)]:
+        if found := [batch for recording in recordings for batch in whole_cases(recording, stride)]:
             return Cases.join(found)
         raise UserError(
             f"The {part} part has {len(recordings)} recordings, and no vehicle in them is tracked "
@@ -173,8 +173,10 @@ def _chosen(recordings: list[Recording], rule: float | list[str]) -> list[Record
     for recording in recordings:
         by_site.setdefault(recording.site, []).append(recording)
     # Where a site has too few recordings to give to every part, the sites are pooled.
-    groups = by_site.values() if all(len(own) > 2 for own in by_site.values()) else [recordings]
-    return [r for own in groups for r in own[len(own) - int(np.ceil(rule * len(own))) :]]
+    groups = (
+        by_site.values() if all(len(at_site) > 2 for at_site in by_site.values()) else [recordings]
+    )
+    return [r for group in groups for r in group[len(group) - int(np.ceil(rule * len(group))) :]]
 
 
 def _inside(folder: Path) -> list[Path]:

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from trafficcli.data.ids import id_key
-from trafficcli.data.readers.lists import Listing, source_at, unit_size
-from trafficcli.data.readers.options import Notes
+from trafficcli.data.readers.notes import Notes
+from trafficcli.data.readers.side_files.lists import Listing, source_at, unit_size
 from trafficcli.data.trajectories.lanes import LaneMap
 from trafficcli.data.trajectories.recording import Recording
 from trafficcli.errors import UserError, abridge
@@ -56,7 +56,7 @@ def read_tracks(path: Path, lanes: LaneMap) -> list[Recording]:
     if table.find("case ?id") is None:
         return [Recording.of(name, site, lanes, rows)]
     cases = rows.groupby(_labels(table, "case ?id").str.removesuffix(".0"), sort=False)
-    return [Recording.of(f"{name}/{case}", site, lanes, own) for case, own in cases]
+    return [Recording.of(f"{name}/{case}", site, lanes, rows) for case, rows in cases]
 
 
 def find_lanes(
@@ -111,5 +111,7 @@ def _labels(table: Listing, pattern: str, otherwise: str = "") -> pd.Series:
 
 def _one_spelling(ids: pd.Series) -> pd.Series:
     """Of `1` and `1.0`, the shorter."""
-    spellings = {id_key(own): own for own in sorted(ids.unique(), key=len, reverse=True)}
-    return ids.map({own: spellings[id_key(own)] for own in ids.unique()})
+    spellings = {
+        id_key(spelling): spelling for spelling in sorted(ids.unique(), key=len, reverse=True)
+    }
+    return ids.map({spelling: spellings[id_key(spelling)] for spelling in ids.unique()})

@@ -19,10 +19,10 @@ def simulate_junction(recordings: int, seconds: float, seed: int) -> list[Record
         routes = [_route(1j**number, turn) for turn in TURNS.values()]
         progress = _follow(round(seconds / STEP_SECONDS), rng)
         tracks = []
-        for own in progress:
+        for travelled in progress:
             route = routes[rng.integers(len(routes))]
-            on_road = (own >= 0) & (own <= distances_along(route)[-1])
-            tracks.append(np.where(on_road[:, None], point_at(route, own), np.nan))
+            on_road = (travelled >= 0) & (travelled <= distances_along(route)[-1])
+            tracks.append(np.where(on_road[:, None], point_at(route, travelled), np.nan))
         positions = rng.normal(tracks, POSITION_NOISE)
         names, vehicles = np.arange(len(tracks)).astype(str), np.ones(len(tracks), bool)
         simulated.append(Recording(f"{number:03}", "junction", lanes, names, vehicles, positions))

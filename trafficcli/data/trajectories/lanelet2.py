@@ -65,7 +65,7 @@ def project(degrees: Array, origin: tuple[float, float] | None) -> Array:
 
 def connect(lanelets: list[Lanelet]) -> list[Lanelet]:
     """Find successors, which begin where a lanelet ends, and neighbours, which share a bound."""
-    corners = np.array([[own.left[[0, -1]], own.right[[0, -1]]] for own in lanelets])
+    corners = np.array([[lanelet.left[[0, -1]], lanelet.right[[0, -1]]] for lanelet in lanelets])
 
     def matching(candidates: Array, points: Array) -> list[str]:
         meets = np.linalg.norm(candidates - points, axis=2).max(axis=1) < JOINED_WITHIN
@@ -74,11 +74,11 @@ def connect(lanelets: list[Lanelet]) -> list[Lanelet]:
     return [
         replace(
             lanelet,
-            successors=matching(corners[:, :, 0], own[:, 1]),
-            left_neighbour=next(iter(matching(corners[:, 1], own[0])), None),
-            right_neighbour=next(iter(matching(corners[:, 0], own[1])), None),
+            successors=matching(corners[:, :, 0], ends[:, 1]),
+            left_neighbour=next(iter(matching(corners[:, 1], ends[0])), None),
+            right_neighbour=next(iter(matching(corners[:, 0], ends[1])), None),
         )
-        for lanelet, own in zip(lanelets, corners, strict=True)
+        for lanelet, ends in zip(lanelets, corners, strict=True)
     ]
 
 

@@ -63,10 +63,10 @@ class LaneMap:
             return cls((), np.zeros((0, POINTS, 2)), np.zeros((0, 2)), np.zeros((0, 0), np.int8))
         _check(lanelets, source)
         lines, widths = zip(*(lanelet.pieces() for lanelet in lanelets), strict=True)
-        centres, stops = np.concatenate(lines), np.cumsum([len(own) for own in lines])
+        centres, stops = np.concatenate(lines), np.cumsum([len(line) for line in lines])
         pieces = {
-            lanelet.name: np.arange(stop - len(own), stop)
-            for lanelet, own, stop in zip(lanelets, lines, stops, strict=True)
+            lanelet.name: np.arange(stop - len(line), stop)
+            for lanelet, line, stop in zip(lanelets, lines, stops, strict=True)
         }
         relations = _relations(lanelets, pieces, centres.mean(axis=1))
         traits = np.column_stack([np.concatenate(widths), _crossing(centres, relations)])
@@ -110,13 +110,13 @@ def _relations(lanelets: Sequence[Lanelet], pieces: dict[str, Array], middles: A
     follows = np.zeros((len(middles), len(middles)))
     relations = np.full(follows.shape, UNRELATED, np.int8)
     for lanelet in lanelets:
-        own = pieces[lanelet.name]
-        follows[own[:-1], own[1:]] = 1
-        follows[own[-1], [pieces[name][0] for name in lanelet.successors]] = 1
+        indices = pieces[lanelet.name]
+        follows[indices[:-1], indices[1:]] = 1
+        follows[indices[-1], [pieces[name][0] for name in lanelet.successors]] = 1
         for side, name in ((LEFT, lanelet.left_neighbour), (RIGHT, lanelet.right_neighbour)):
             if name is not None:
-                beside = KDTree(middles[pieces[name]]).query(middles[own])[1]
-                relations[own, pieces[name][beside]] = side
+                beside = KDTree(middles[pieces[name]]).query(middles[indices])[1]
+                relations[indices, pieces[name][beside]] = side
     hops = shortest_path(follows, unweighted=True)
     for first, distance in ((BEHIND, hops.T), (AHEAD, hops)):
         near = distance <= HOPS

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from trafficcli.arrays import Array
-from trafficcli.data.memory import day_flags
+from trafficcli.data.calendar.zones import CLOCK_CHANGE, to_instants
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import DAY, day_number, slot_of, slots_per_day, weekday
-from trafficcli.data.zones import CLOCK_CHANGE, to_instants
+from trafficcli.data.seasonal.long_memory import day_flags
+from trafficcli.data.seasonal.profile import DAY, day_number, slot_of, slots_per_day, weekday
 
 # A reading tells of the times of day around it, with this spread and up to this far.
 BLUR, REACH = np.timedelta64(7, "m"), np.timedelta64(15, "m")

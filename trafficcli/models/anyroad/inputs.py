@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from trafficcli.arrays import Array, fill
-from trafficcli.data.profile import DAY, clock_features
-from trafficcli.models.anyroad.habits import FACTS, GUESSES
+from trafficcli.data.seasonal.profile import DAY, clock_features
 from trafficcli.models.anyroad.links import (
     CHOSEN,
     FOLDS,
@@ -28,6 +27,7 @@ from trafficcli.models.anyroad.past import (
     SHOWN,
     Past,
 )
+from trafficcli.models.anyroad.seasonal_features import FACTS, GUESSES
 
 CALENDAR = 16
 # The number of channels of each input.
@@ -66,7 +66,7 @@ class Inputs:
         past, rows = self.past, origins - self.past.first_row
         times = past.panel.times.to_numpy()[origins]
         shown = past.shown[rows[..., None], self._read[sensors]]
-        own, level = past.own[rows, sensors], past.level[rows, sensors]
+        own_past, level = past.own[rows, sensors], past.level[rows, sensors]
         last, departure = shown[..., 0, LEVEL, None].copy(), shown[..., 0, DEPARTURE, None]
         expected = self._regression(shown, origins, sensors)
         usual_now, facts_now = self._habits(times, sensors, level)
@@ -77,7 +77,7 @@ class Inputs:
         shown[..., PRESENT] *= MUTED
         parts = [
             *self._lags(origins, sensors, level, last),
-            own,
+            own_past,
             facts_now,
             past.records[past.days.day[origins] - past.first_day, sensors],
             expected,
@@ -94,7 +94,7 @@ class Inputs:
         moves = [
             np.stack(np.broadcast_arrays(usual_change, departure, linear), axis=-1),
             np.nan_to_num(guesses[..., 1:] - usual[..., None], copy=False),
-            usual[..., None] * own[..., None, :RATIOS],
+            usual[..., None] * own_past[..., None, :RATIOS],
         ]
         return {
             "sensor": np.concatenate(parts, axis=-1, dtype=np.float32),

@@ -84,7 +84,8 @@ def with_itself(neighbours: Array) -> Array:
 def _choose(pairs: list[tuple[Array, Array | None]]) -> tuple[Array, Array]:
     """pairs: for each kind, our series [row, sensor], and theirs if that is another."""
     units = [
-        (own := _unit(ours), own if theirs is None else _unit(theirs)) for ours, theirs in pairs
+        (scaled := _unit(ours), scaled if theirs is None else _unit(theirs))
+        for ours, theirs in pairs
     ]
     count = units[0][0].shape[1]
     neighbours = np.full((count, NEIGHBOURS), -1)
@@ -121,8 +122,8 @@ def _regress(shown: Array, neighbours: Array, targets: Array, folds: Array) -> t
         x = by_sensor[read[block]].reshape(len(read[block]), -1, len(folds))
         y = targets[block]
         parts = [(x[..., folds == fold], y[:, folds == fold]) for fold in range(FOLDS)]
-        grams = np.stack([own @ own.mT for own, _ in parts]).astype(float)
-        moments = np.stack([own @ wanted for own, wanted in parts]).astype(float)
+        grams = np.stack([sources @ sources.mT for sources, _ in parts]).astype(float)
+        moments = np.stack([sources @ wanted for sources, wanted in parts]).astype(float)
         gram, moment = grams.sum(axis=0), moments.sum(axis=0)
         variances = np.einsum("sii->si", gram) / len(folds)
         penalty = (RIDGE * variances + 1e-4)[..., None] * np.eye(gram.shape[-1])

@@ -14,22 +14,22 @@ from safetensors.numpy import load
 from torch import Tensor
 
 from trafficcli.arrays import Array, batches
-from trafficcli.data.effects import Effects
-from trafficcli.data.memory import history_wanted
 from trafficcli.data.panel import Panel
+from trafficcli.data.seasonal.effects import Effects
+from trafficcli.data.seasonal.long_memory import history_wanted
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import FAR_AHEAD
 from trafficcli.distributions import Forecast, Quantiles
 from trafficcli.errors import UserError, abridge
 from trafficcli.models.anyroad.examples import Sampler
-from trafficcli.models.anyroad.gauges import gauge_of
+from trafficcli.models.anyroad.history_checks import without_earlier_day
 from trafficcli.models.anyroad.inputs import Inputs
 from trafficcli.models.anyroad.links import Links
 from trafficcli.models.anyroad.network import LEVELS, RoadNetwork, pinball, squashed
 from trafficcli.models.anyroad.past import Past, typical_sizes
-from trafficcli.models.anyroad.precedent import without_precedent
-from trafficcli.models.anyroad.recall import to_recall, with_recalled
 from trafficcli.models.anyroad.scope import outside_scope
+from trafficcli.models.anyroad.stored_history import history_to_store, with_stored_history
+from trafficcli.models.anyroad.transforms import transform_of
 from trafficcli.models.anyroad.tuning import TunedNetwork, tuning_loss
 from trafficcli.models.base import Weights, prefixed, under
 from trafficcli.models.networks.base import NeuralForecaster
@@ -95,7 +95,7 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
             "size": size,
             **prefixed("links", vars(Links.fit(past, stop))),
             **prefixed("effects", vars(effects)),
-            **prefixed("recalled", to_recall(panel, target)),
+            **prefixed("recalled", history_to_store(panel, target)),
             **prefixed("pretrained", read_pretrained(Path(self.pretrained or SHIPPED))),
         }
 
@@ -134,7 +134,7 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
         """Groups of origins share the tables of the past, as far as memory allows."""
         target = self.task.target
         plain = self._effects.taken_out(panel.rows(slice(groups[-1][-1] + 1)), target)
-        longer = with_recalled(plain, target, under("recalled", self.weights))
+        longer = with_stored_history(plain, target, under("recalled", self.weights))
         added, most = len(longer) - len(plain), MOST_CELLS // len(panel.sensors)
         size, links = self._for_all_sensors(longer, groups[0][0] + added)
 
@@ -150,8 +150,8 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
             yield self._forecast(panel, origins, cut)
 
     def doubts(self, panel: Panel) -> list[str]:
-        known = with_recalled(panel, self.task.target, under("recalled", self.weights))
-        unfounded = without_precedent(known, self.task)
+        known = with_stored_history(panel, self.task.target, under("recalled", self.weights))
+        unfounded = without_earlier_day(known, self.task)
         if not unfounded.any():
             return []
         sensors = abridge(np.array(panel.sensors)[unfounded.any(axis=0)])
@@ -164,7 +164,7 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        companion = gauge_of(self.task.target).companion
+        companion = transform_of(self.task.target).companion
         return self.task.target, *([companion] if companion in self.layout.variables else [])
 
     @property
@@ -175,7 +175,7 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
     def history_wanted(self) -> pd.Timedelta | None:
         """Speeds in the next hours hardly depend on the days since training. Counts do."""
         task, interval = self.task, self.layout.interval
-        follows_weeks = gauge_of(task.target).is_count or task.horizon * interval >= FAR_AHEAD
+        follows_weeks = transform_of(task.target).is_count or task.horizon * interval >= FAR_AHEAD
         return history_wanted(task, interval) if follows_weeks else None
 
     @property
@@ -231,11 +231,11 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
         for part in batches(len(origins), 40 * POINTS_PER_BATCH // (count * task.horizon)):
             points = (origins[part, None] * count + np.arange(count)).ravel()
             found = self.infer(self._quantiles, cut, points, POINTS_PER_BATCH // task.horizon)
-            own = gauge_of(task.target).quantiles_back(found["quantiles"])
+            restored = transform_of(task.target).quantiles_back(found["quantiles"])
             if panel.known_ahead:
                 rows, sensors = np.divmod(points, count)
-                own *= self._effects.factor(panel.ahead(rows, task.steps, sensors))[..., None]
-            quantiles[part] = own.reshape(-1, count, task.horizon, len(LEVELS)).swapaxes(1, 2)
+                restored *= self._effects.factor(panel.ahead(rows, task.steps, sensors))[..., None]
+            quantiles[part] = restored.reshape(-1, count, task.horizon, len(LEVELS)).swapaxes(1, 2)
         median, mean = quantiles[..., len(LEVELS) // 2].copy(), quantiles @ MEAN_WEIGHTS
         quantiles -= median[..., None]
         return Forecast(mean, Quantiles(LEVELS, median, quantiles))

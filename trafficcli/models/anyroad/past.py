@@ -13,8 +13,8 @@ from trafficcli.arrays import Array, batches, carry_forward, fill, observed_mean
 from trafficcli.data.panel import Panel
 from trafficcli.data.task import Task
 from trafficcli.models.anyroad.days import Days
-from trafficcli.models.anyroad.gauges import Gauge, gauge_of
-from trafficcli.models.anyroad.habits import GUESSES, Habits
+from trafficcli.models.anyroad.seasonal_features import GUESSES, SeasonalFeatures
+from trafficcli.models.anyroad.transforms import Transform, transform_of
 
 LAGS = 12
 # The channels of `shown`. After these come three earlier changes and the companion's level.
@@ -45,7 +45,7 @@ class Past:
     """
 
     panel: Panel
-    gauge: Gauge
+    gauge: Transform
     days: Days
     first_row: int
     first_day: int
@@ -61,11 +61,11 @@ class Past:
     @classmethod
     def of(cls, panel: Panel, task: Task, size: Array, origins: range) -> Self:
         """For forecasts from `origins`. size: [sensor], a typical reading on the gauge's scale."""
-        gauge, days = gauge_of(task.target), Days(panel, task.horizon)
+        gauge, days = transform_of(task.target), Days(panel, task.horizon)
         rows = _Rows(panel, days, max(origins.start - LAGS, 0), origins.stop)
         last_day = days.locate(panel.clock(np.array([origins[-1]]), task.steps))[0].max()
         kept_days = slice(days.day[rows.kept.start], last_day + 1)
-        habits, count = Habits(days, gauge.is_count), len(panel.sensors)
+        habits, count = SeasonalFeatures(days, gauge.is_count), len(panel.sensors)
 
         tables: dict[str, Array] = {}
         for block in batches(count, CELLS_PER_BLOCK // int(np.prod(days.shape))):
@@ -76,7 +76,9 @@ class Past:
             usual = channels[0][days.day, days.slot]
             companion = _companion(panel, gauge, block)
             found = _tables(rows, values, usual, is_slow, gauge, size[block], companion)
-            found["habits"] = np.stack([own[kept_days] for own in channels], -1, dtype=np.float32)
+            found["habits"] = np.stack(
+                [channel[kept_days] for channel in channels], -1, dtype=np.float32
+            )
             found["records"] = habits.records(values, channels[: len(GUESSES)])[kept_days]
             for name, table in found.items():
                 axis = 2 if name == "habits" else 1
@@ -90,7 +92,7 @@ class Past:
 
 def typical_sizes(panel: Panel, target: str) -> Array:
     """The `size` that `Past.of` asks for. It matters only where a sensor has long been silent."""
-    size = observed_mean(np.abs(gauge_of(target).forward(panel.readings(target))), 0, empty=0.0)
+    size = observed_mean(np.abs(transform_of(target).forward(panel.readings(target))), 0, empty=0.0)
     return np.where(size > 0, size, size.max() or 1).astype(np.float32)
 
 
@@ -153,17 +155,19 @@ class _Rows:
         squares = np.square(np.nan_to_num(values / size))
         parts = squares if power == 2 else np.square(squares), np.float32(1) * ~np.isnan(values)
         if earlier_days_only:
-            total, seen = (self.earlier_days(own, LEVEL_DECAY, slice(None)) for own in parts)
+            total, seen = (self.earlier_days(part, LEVEL_DECAY, slice(None)) for part in parts)
         else:
-            total, seen = (self.sum(own, LEVEL_DECAY) + self.sum(own, WHOLE_DAY) for own in parts)
+            total, seen = (
+                self.sum(part, LEVEL_DECAY) + self.sum(part, WHOLE_DAY) for part in parts
+            )
         root = np.sqrt((total + 1e-3) / (seen + 1e-3))
         return size * np.maximum(root if power == 2 else np.sqrt(root), LEAST_LEVEL)
 
 
-def _companion(panel: Panel, gauge: Gauge, block: slice) -> Array | None:
+def _companion(panel: Panel, gauge: Transform, block: slice) -> Array | None:
     if gauge.companion not in panel.variables:
         return None
-    return gauge_of(gauge.companion).forward(panel.readings(gauge.companion)[:, block])
+    return transform_of(gauge.companion).forward(panel.readings(gauge.companion)[:, block])
 
 
 def _tables(
@@ -171,7 +175,7 @@ def _tables(
     values: Array,
     usual: Array,
     is_slow: Array,
-    gauge: Gauge,
+    gauge: Transform,
     size: Array,
     companion: Array | None,
 ) -> dict[str, Array]:
@@ -198,9 +202,9 @@ def _tables(
     spans: list[tuple[Array, Span]] = [(departures, HOURS), (departures, WHOLE_DAY)]
     spans += [(ordinary, decay) for decay in RATIO_DECAYS]
     ratios = [
-        rows.sum(np.nan_to_num(own), span)
-        / (rows.sum(np.nan_to_num(np.abs(usual) + 0 * own), span) + 0.2 * level)
-        for own, span in spans
+        rows.sum(np.nan_to_num(summed), span)
+        / (rows.sum(np.nan_to_num(np.abs(usual) + 0 * summed), span) + 0.2 * level)
+        for summed, span in spans
     ]
     changes = np.abs(rows.change(values, 1))
     scatter = [

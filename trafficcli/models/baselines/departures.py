@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from trafficcli.arrays import Array, observed_mean
-from trafficcli.data.expectation import DatedProfile
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import day_fraction
+from trafficcli.data.seasonal.expectation import DatedProfile
+from trafficcli.data.seasonal.profile import day_fraction
 from trafficcli.data.task import Task
 
 LAGS = 3
@@ -31,16 +31,19 @@ class Departures:
     ) -> Self:
         expected, rows = usual.at(panel.times.to_numpy()), np.arange(len(panel))
         unit = _unit(expected, usual.expectation.size)
-        own = ((panel.readings(task.target) - expected) / unit).astype(np.float32)
-        total, count = np.zeros((2, *own.shape), np.float32)
+        departures = ((panel.readings(task.target) - expected) / unit).astype(np.float32)
+        total, count = np.zeros((2, *departures.shape), np.float32)
         latest = []
         for lag in range(task.history):
-            earlier = panel.window(own, rows, np.array([-lag]))[:, 0]
+            earlier = panel.window(departures, rows, np.array([-lag]))[:, 0]
             total, count = total + np.nan_to_num(earlier), count + ~np.isnan(earlier)
             latest += [earlier] * (lag < LAGS)
         recent = total / count.clip(1)
-        road = [np.broadcast_to(observed_mean(x, axis=1)[:, None], x.shape) for x in (own, recent)]
-        near = observed_mean(own[:, neighbours], axis=2)
+        road = [
+            np.broadcast_to(observed_mean(x, axis=1)[:, None], x.shape)
+            for x in (departures, recent)
+        ]
+        near = observed_mean(departures[:, neighbours], axis=2)
         columns = [*latest, recent, *road, near, *map(panel.series, others)]
         return cls(panel, usual, np.stack(columns, axis=-1, dtype=np.float32))
 

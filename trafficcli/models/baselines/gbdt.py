@@ -11,18 +11,18 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from tqdm import tqdm
 
 from trafficcli.arrays import Array, batches, fill, ratio
-from trafficcli.data.expectation import DatedProfile
-from trafficcli.data.graph import best_correlated
+from trafficcli.data.network.graph import best_correlated
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import Profile, day_fraction, weekday
+from trafficcli.data.seasonal.expectation import DatedProfile
+from trafficcli.data.seasonal.profile import Profile, day_fraction, weekday
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast
 from trafficcli.distributions.quantiles import two_piece_normal
 from trafficcli.errors import UserError
-from trafficcli.models.base import Forecaster, Weights
+from trafficcli.models.base import Forecaster, Weights, remembers
 from trafficcli.models.baselines.departures import Departures
 from trafficcli.models.features import held_out_profile, road_neighbours
-from trafficcli.models.usual import fit_usual, remembers, usual_values
+from trafficcli.models.usual import fit_usual, usual_values
 from trafficcli.training.settings import FitOptions
 
 OUTPUTS = ("lower", "median", "upper", "mean")
@@ -119,7 +119,7 @@ class BoostedTrees(Forecaster):
         departure = (truth[origin, step, sensor] - usual) / unit
         # Trees draw a straight line badly, so the share of a departure that lasts is fitted first.
         latest, steps = view.latest(origins[origin], sensor), self.task.horizon
-        agreement, size = (np.bincount(step, latest * own, steps) for own in (departure, latest))
+        agreement, size = (np.bincount(step, latest * term, steps) for term in (departure, latest))
         lasting = ratio(agreement, size, empty=0.0).clip(0, 1)
         rest = departure - lasting[step] * latest
         grown = self._grow(ALL_STEPS, features, rest, trees, options.seed, shape)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from trafficcli.arrays import Array, carry_forward, fill, observed_mean
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import day_fraction, weekday
+from trafficcli.data.seasonal.profile import day_fraction, weekday
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast
 from trafficcli.distributions.quantiles import two_piece_normal

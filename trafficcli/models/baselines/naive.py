@@ -5,9 +5,9 @@ from abc import abstractmethod
 import numpy as np
 
 from trafficcli.arrays import Array, fill
-from trafficcli.data.memory import seasonal_naive
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import Profile
+from trafficcli.data.seasonal.long_memory import seasonal_naive
+from trafficcli.data.seasonal.profile import Profile
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast, Quantiles
 from trafficcli.distributions.quantiles import error_quantiles, quantile_levels

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trafficcli.arrays import Array, fill
-from trafficcli.data.profile import Profile
+from trafficcli.data.seasonal.profile import Profile
 
 
 @dataclass(frozen=True, eq=False)

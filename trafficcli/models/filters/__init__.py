@@ -1,1 +1,1 @@
-"""Kalman filters: plain, adaptive and GRU-aided (Wu et al., 2024)."""
+"""A released place. The filters are in `kalman`, `dlm`, `gru_kf` and `gru_transport`."""

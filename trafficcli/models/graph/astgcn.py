@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from trafficcli.arrays import Array
-from trafficcli.data.neighbourhoods import Neighbourhoods
+from trafficcli.data.network.neighbourhoods import Neighbourhoods
 from trafficcli.data.panel import Panel
 from trafficcli.exhibits import Axes, Chart, Exhibit, Series, with_unit
 from trafficcli.models.base import idle_if
@@ -55,7 +55,7 @@ class FeatureBatchNorm(nn.BatchNorm1d):
         return super().forward(values.flatten(0, -2)).view_as(values)
 
 
-class Block(nn.Module):
+class AstgcnBlock(nn.Module):
     """Fig. 4.2: dynamic graph convolution, temporal attention and convolution, residual, norm."""
 
     def __init__(self, model: "Astgcn", fields: Neighbourhoods, sensors: int, steps: int) -> None:
@@ -138,7 +138,7 @@ class Encoder(nn.Module):
         place = 0.1 * torch.randn(shape.sensors, 1, 1, model.hidden)
         self.place = nn.Parameter(place) if model.extended else 0
         self.blocks = nn.Sequential(
-            *(Block(model, fields, shape.sensors, steps) for _ in range(model.blocks))
+            *(AstgcnBlock(model, fields, shape.sensors, steps) for _ in range(model.blocks))
         )
         binned = model.head == "histogram"
         keyed = replace(shape, outputs=KEY_FEATURES) if binned else shape

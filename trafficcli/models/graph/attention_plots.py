@@ -4,7 +4,7 @@ import numpy as np
 
 from trafficcli.arrays import Array, ratio
 from trafficcli.data.layout import Layout
-from trafficcli.data.neighbourhoods import Neighbourhoods
+from trafficcli.data.network.neighbourhoods import Neighbourhoods
 from trafficcli.exhibits import Axes, Chart, Exhibit, Heatmaps, Series, with_unit
 
 BINS, LEAST_CASES = 20, 20

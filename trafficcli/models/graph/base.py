@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import PositiveInt
 from torch import nn
 
-from trafficcli.data.neighbourhoods import Neighbourhoods
+from trafficcli.data.network.neighbourhoods import Neighbourhoods
 from trafficcli.data.splits import FitData
 from trafficcli.models.networks.windowed import WindowForecaster
 from trafficcli.training.loop import Examples, Objective
@@ -27,7 +27,9 @@ class GraphForecaster(WindowForecaster):
         """Origins come in groups, so that one batch size suits a corridor and a network."""
         objective = super().objective(data)
         size = self.example_sensors // len(self.layout.sensors)
-        train, validation = (_grouped(own, size) for own in (objective.train, objective.validation))
+        train, validation = (
+            _grouped(examples, size) for examples in (objective.train, objective.validation)
+        )
         return replace(objective, train=train, validation=validation)
 
     def receptive_fields(self, reach: int) -> Neighbourhoods:

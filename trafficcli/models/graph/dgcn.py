@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from trafficcli.arrays import Array
-from trafficcli.data.neighbourhoods import Neighbourhoods
+from trafficcli.data.network.neighbourhoods import Neighbourhoods
 from trafficcli.data.panel import Panel
 from trafficcli.exhibits import Exhibit
 from trafficcli.models.base import idle_if
@@ -98,8 +98,12 @@ class LinkSummary(nn.Module):
     def forward(self, batch: Mapping[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         """The first hidden state; what the correction knows at each step; what the spread knows."""
         past, usual = batch["past"].permute(2, 0, 1, 3).flatten(2), batch["usual"].permute(2, 0, 1)
-        own = silu(self.own(torch.cat([past, usual], -1)) + self.clock(batch["clock"]) + self.place)
-        state, level, spread = self.leave(own + silu(self.beside(own))).split(self.sizes, dim=-1)
+        encoded = silu(
+            self.own(torch.cat([past, usual], -1)) + self.clock(batch["clock"]) + self.place
+        )
+        state, level, spread = self.leave(encoded + silu(self.beside(encoded))).split(
+            self.sizes, dim=-1
+        )
         return state.tanh(), level + self.step, spread
 
 

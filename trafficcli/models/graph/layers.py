@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from trafficcli.arrays import Array
-from trafficcli.data.neighbourhoods import Neighbourhoods
+from trafficcli.data.network.neighbourhoods import Neighbourhoods
 from trafficcli.models.graph.edge_sums import edge_products, weighted_sums
 
 # Scores this far from a sensor's own are cut off, which keeps their exponentials finite.
@@ -70,8 +70,8 @@ class DynamicGraphConvolution(nn.Module):
     def kernel(self, features: Tensor) -> Tensor:
         """W: [edge, batch]."""
         edges, scores = self.edges, self.scores(features)
-        own = scores[: edges.count].detach().index_select(0, edges.centre)
-        weights = (scores - own).clamp(-SCORE_RANGE, SCORE_RANGE).exp()
+        self_scores = scores[: edges.count].detach().index_select(0, edges.centre)
+        weights = (scores - self_scores).clamp(-SCORE_RANGE, SCORE_RANGE).exp()
         return weights / edges.total(weights).index_select(0, edges.centre)
 
     def forward(self, features: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:

@@ -16,10 +16,10 @@ from trafficcli.arrays import Array, batches
 from trafficcli.data.splits import FitData
 from trafficcli.errors import UserError
 from trafficcli.models.base import Forecaster, Model, Weights, prefixed, under
-from trafficcli.models.room import MANY_SENSORS, require_room
-from trafficcli.training.appetite import Appetite
+from trafficcli.models.memory_limit import MANY_SENSORS, require_memory
 from trafficcli.training.device import choose_device, memory_advice, to_array, to_tensors
 from trafficcli.training.loop import Network, Objective, train
+from trafficcli.training.memory_estimate import MemoryEstimate
 from trafficcli.training.settings import FitOptions, Training
 
 REFIT_SHARE = 1 / 3
@@ -75,21 +75,23 @@ class Neural(Model, Generic[Network]):
         if sensors <= MANY_SENSORS or self.device.type != "cpu":
             return
         with torch.random.fork_rng(devices=[]):
-            appetite = Appetite.of(network, objective)
+            appetite = MemoryEstimate.of(network, objective)
         readings = DATA_COPIES * data.panel.values.nbytes
         needed = readings + appetite.fixed + training.batch_size * appetite.per_example
         smaller = "A smaller training.batch_size needs less." * (training.batch_size > 1)
-        require_room(f"Training {self.name}", needed, sensors, smaller)
+        require_memory(f"Training {self.name}", needed, sensors, smaller)
 
     def _take_over(self, network: Network, earlier: Weights) -> None:
-        own = dict(network.named_parameters())
-        if any(name not in earlier or earlier[name].shape != w.shape for name, w in own.items()):
+        parameters = dict(network.named_parameters())
+        if any(
+            name not in earlier or earlier[name].shape != w.shape for name, w in parameters.items()
+        ):
             raise UserError(
                 f"The network of the run in init= is not that of {self.name} on this data and "
                 "task. Keep that run's settings, or leave out init=."
             )
         with torch.no_grad():
-            for name, weight in own.items():
+            for name, weight in parameters.items():
                 weight.copy_(torch.tensor(earlier[name]))
 
     @property

@@ -39,8 +39,8 @@ class Foresight(nn.Module):
         steps = torch.arange(1, usual.shape[1] + 1, device=usual.device, dtype=usual.dtype)[:, None]
         unusual = batch["past"][..., UNUSUAL]
         last, recent = unusual[:, -1:], unusual.mean(dim=1, keepdim=True)
-        own = [1 / steps, steps / len(steps), usual, (3 * last).asinh(), (3 * recent).asinh()]
-        known = [batch["ahead"], torch.stack(torch.broadcast_tensors(*own), dim=-1), outputs]
+        features = [1 / steps, steps / len(steps), usual, (3 * last).asinh(), (3 * recent).asinh()]
+        known = [batch["ahead"], torch.stack(torch.broadcast_tensors(*features), dim=-1), outputs]
 
         state = self.enter(torch.cat(known, dim=-1))
         state = nn.functional.silu(state + self.refine(state))

@@ -12,10 +12,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_
 from torch import Tensor, nn
 
 from trafficcli.arrays import Array
-from trafficcli.data.expectation import DatedProfile, Expectation
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import Profile
 from trafficcli.data.regimes import JAM_REACH, REGIMES, Regimes
+from trafficcli.data.seasonal.expectation import DatedProfile, Expectation
+from trafficcli.data.seasonal.profile import Profile
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast
 from trafficcli.errors import UserError, suggest

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from trafficcli.arrays import Array, batches, observed_mean, ratio
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import DAY, Profile, day_number
+from trafficcli.data.seasonal.profile import DAY, Profile, day_number
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast, Gaussian
 from trafficcli.models.base import Forecaster, Weights
@@ -41,15 +41,18 @@ class Fpca(Forecaster):
         panel, target = data.training_panel, data.task.target
         times, series = panel.times.to_numpy(), (panel.readings(target), panel.labels(target))
         departures = np.stack(
-            [own - Profile.held_out(times, own, panel.interval).at(times) for own in series]
+            [
+                values - Profile.held_out(times, values, panel.interval).at(times)
+                for values in series
+            ]
         )
         rows, present = self._rows_by_day(panel)
         fits = [
-            decompose(np.where(present, own[:, rows], np.nan), self.components, self.smoothing)
-            for own in np.moveaxis(departures, -1, 0)
+            decompose(np.where(present, by_day[:, rows], np.nan), self.components, self.smoothing)
+            for by_day in np.moveaxis(departures, -1, 0)
         ]
         loadings, noise = (np.stack(part) for part in zip(*fits, strict=True))
-        profiles = np.stack([Profile.fit(times, own, panel.interval).table for own in series])
+        profiles = np.stack([Profile.fit(times, values, panel.interval).table for values in series])
         return {"profiles": profiles, "loadings": loadings.astype(np.float32), "noise": noise}
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:

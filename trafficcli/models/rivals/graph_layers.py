@@ -10,10 +10,10 @@ import torch
 from torch import Tensor, nn
 
 from trafficcli.arrays import Array, ratio
-from trafficcli.data.graph import Graph
-from trafficcli.data.neighbourhoods import Neighbourhoods
+from trafficcli.data.network.graph import Graph
+from trafficcli.data.network.neighbourhoods import Neighbourhoods
 from trafficcli.models.graph.layers import Edges
-from trafficcli.models.room import require_room
+from trafficcli.models.memory_limit import require_memory
 
 # Makes a graph layer from its numbers of input and output features.
 MakeLayer = Callable[[int, int], nn.Module]
@@ -80,14 +80,16 @@ class GraphAttention(nn.Module):
 
     def forward(self, values: Tensor) -> Tensor:
         """[sensor, batch, inputs] to [sensor, batch, outputs]."""
-        edges, own = self.edges, self.as_centre(values)
+        edges, centres = self.edges, self.as_centre(values)
         if self.as_member is None:
-            return self.dense(own)
+            return self.dense(centres)
         others = self.as_member(values)
         members = others.index_select(0, edges.member)
-        weights = self._softmax((own.index_select(0, edges.centre) * members).sum(-1, keepdim=True))
+        weights = self._softmax(
+            (centres.index_select(0, edges.centre) * members).sum(-1, keepdim=True)
+        )
         # The first edges are the self-loops, which carry a(x) in place of b(x).
-        mean = edges.total(weights * members) + weights[: edges.count] * (own - others)
+        mean = edges.total(weights * members) + weights[: edges.count] * (centres - others)
         return self.dense(mean)
 
     def _softmax(self, scores: Tensor) -> Tensor:
@@ -116,7 +118,7 @@ class GraphGru(nn.Module):
 
 
 def _directed(graph: Graph, count: int) -> Array:
-    require_room("This model's matrices of all pairs", DENSE_COPIES * 8 * count**2, count)
+    require_memory("This model's matrices of all pairs", DENSE_COPIES * 8 * count**2, count)
     weights = np.zeros((count, count))
     weights[graph.source, graph.target] = graph.weight
     np.fill_diagonal(weights, 0)

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from trafficcli.arrays import Array
-from trafficcli.data.graph import Graph
+from trafficcli.data.network.graph import Graph
 
 # How much narrower the middle of a squeeze-and-excitation block is than its ends.
 SQUEEZE = 4

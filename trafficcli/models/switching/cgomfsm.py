@@ -9,7 +9,7 @@ from tqdm import tqdm
 from trafficcli.arrays import Array, observed_mean
 from trafficcli.data.highlights import liveliest
 from trafficcli.data.panel import Panel
-from trafficcli.data.profile import Profile
+from trafficcli.data.seasonal.profile import Profile
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast, Gaussian
 from trafficcli.errors import UserError

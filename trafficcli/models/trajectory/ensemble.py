@@ -16,7 +16,7 @@ class HeatMapEnsemble(Members, HeatMapModel):
 
     def heat_maps(self, cases: Cases) -> HeatMaps:
         maps = [model.heat_maps(cases) for model in self.models]
-        return replace(maps[0], masses=np.concatenate([own.masses for own in maps]))
+        return replace(maps[0], masses=np.concatenate([member.masses for member in maps]))
 
     def paths_from(self, cases: Cases, maps: HeatMaps) -> Array:
         return self.models[0].paths_from(cases, maps)

@@ -17,7 +17,7 @@ MASKED = -1e9
 
 
 @dataclass(frozen=True)
-class Sizes:
+class UqNetSizes:
     width: int
     heads: int
     polyline_layers: int
@@ -48,7 +48,7 @@ def masking(known: Tensor) -> Tensor:
 class Attention(nn.Module):
     """A residual block of multi-head attention among the items of a set."""
 
-    def __init__(self, sizes: Sizes) -> None:
+    def __init__(self, sizes: UqNetSizes) -> None:
         super().__init__()
         self.heads, width = sizes.heads, sizes.width
         self.project = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, 3 * width))
@@ -66,7 +66,7 @@ class Attention(nn.Module):
 class Polylines(nn.Module):
     """Two dense layers, attention among a line's vectors, then their maximum."""
 
-    def __init__(self, features: int, sizes: Sizes) -> None:
+    def __init__(self, features: int, sizes: UqNetSizes) -> None:
         super().__init__()
         self.embed = dense(features, sizes.width, sizes.width)
         self.layers = nn.ModuleList(Attention(sizes) for _ in range(sizes.polyline_layers))
@@ -80,10 +80,10 @@ class Polylines(nn.Module):
         return pooled * known.any(dim=2, keepdim=True)
 
 
-class Interaction(nn.Module):
+class AgentInteraction(nn.Module):
     """Attention among agents and lanes, then a score for each lane: will the path end on it?"""
 
-    def __init__(self, layers: int, sizes: Sizes) -> None:
+    def __init__(self, layers: int, sizes: UqNetSizes) -> None:
         super().__init__()
         self.role = nn.Parameter(torch.randn(sizes.width) / 2)
         self.layers = nn.ModuleList(Attention(sizes) for _ in range(layers))
@@ -106,7 +106,7 @@ class Decoder(nn.Module):
     relative to where the vehicle is heading.
     """
 
-    def __init__(self, sizes: Sizes) -> None:
+    def __init__(self, sizes: UqNetSizes) -> None:
         super().__init__()
         self.sizes, width = sizes, sizes.width
         self.place = nn.Linear(8 if sizes.priors else 2, width)
@@ -170,16 +170,16 @@ def _along_lanes(
 class UqNetwork(nn.Module):
     """The predictor, and the regularisation net on the same encoders, which sees no other agent."""
 
-    def __init__(self, sizes: Sizes) -> None:
+    def __init__(self, sizes: UqNetSizes) -> None:
         super().__init__()
         self.agents, self.lanes = Polylines(AGENT_FEATURES, sizes), Polylines(LANE_FEATURES, sizes)
         self.relation_bias = nn.Embedding(RELATIONS, sizes.heads)
         self.lane_layers = nn.ModuleList(Attention(sizes) for _ in range(sizes.lane_layers))
         self.interaction, self.decoder = (
-            Interaction(sizes.interaction_layers, sizes),
+            AgentInteraction(sizes.interaction_layers, sizes),
             Decoder(sizes),
         )
-        self.map_to_target = Interaction(1, sizes)
+        self.map_to_target = AgentInteraction(1, sizes)
         # What can be reached does not depend on where a vehicle is likely to go: no lane is pruned.
         self.regulariser = Decoder(replace(sizes, kept_lane_score=1.0))
         self.map_to_target.score.requires_grad_(sizes.priors)

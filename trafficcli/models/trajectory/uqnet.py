@@ -30,7 +30,7 @@ from trafficcli.models.networks.base import Neural
 from trafficcli.models.networks.heads import focal_loss
 from trafficcli.models.trajectory.base import HeatMapModel
 from trafficcli.models.trajectory.inputs import scene_inputs, training_inputs
-from trafficcli.models.trajectory.network import Batch, Sizes, UqNetwork
+from trafficcli.models.trajectory.network import Batch, UqNetSizes, UqNetwork
 from trafficcli.settings import PositiveShare, Rate
 from trafficcli.training.device import to_tensor
 from trafficcli.training.loop import Examples, Objective
@@ -87,7 +87,7 @@ class UqNet(Neural[UqNetwork], HeatMapModel):
 
     def build_network(self) -> UqNetwork:
         return UqNetwork(
-            Sizes(**{field.name: getattr(self, field.name) for field in fields(Sizes)})
+            UqNetSizes(**{field.name: getattr(self, field.name) for field in fields(UqNetSizes)})
         )
 
     def objective(self, data: TrackData) -> Objective[UqNetwork]:

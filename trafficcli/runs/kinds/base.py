@@ -11,13 +11,13 @@ from trafficcli.data.datasets.base import DataSource
 from trafficcli.data.panel import Panel
 from trafficcli.exhibits import Exhibit, Table
 from trafficcli.models.base import Model
-from trafficcli.reporting.review import Review
-from trafficcli.reporting.verdict import Finding
+from trafficcli.reporting.page.review import Review
+from trafficcli.reporting.page.verdict import Finding
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds.settings import LeaderboardSettings
+from trafficcli.runs.mirror.tracking import Tracker
 from trafficcli.runs.runner import BaseRun
 from trafficcli.runs.spec import Spec
-from trafficcli.runs.tracking import Tracker
 from trafficcli.runs.trained import Readings
 
 Contenders = Mapping[str, Sequence[RunFolder]]
@@ -31,7 +31,7 @@ class Rescoring(NamedTuple):
     fitted_on: Sequence[str]
 
 
-class Outlook(NamedTuple):
+class FutureForecast(NamedTuple):
     """A forecast of the future: whole, in short, and as a picture that is made on demand.
 
     recent: the readings that it follows.
@@ -67,7 +67,7 @@ class Kind(ABC):
     @abstractmethod
     def outlook(
         self, trained: Any, data: Readings | DataSource, options: Mapping[str, Any]
-    ) -> Outlook:
+    ) -> FutureForecast:
         """Forecast from the end of the data."""
 
     @abstractmethod

@@ -13,16 +13,16 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.splits import Periods
 from trafficcli.errors import UserError
 from trafficcli.exhibits import Table
-from trafficcli.reporting import tables
-from trafficcli.reporting.cautions import cautions
-from trafficcli.reporting.outlook import outlook_chart, outlook_table
-from trafficcli.reporting.review import Review
-from trafficcli.reporting.verdict import Finding
+from trafficcli.reporting.page.review import Review
+from trafficcli.reporting.page.verdict import Finding
+from trafficcli.reporting.plots.future_forecast import future_chart, future_table
+from trafficcli.reporting.text import tables
+from trafficcli.reporting.text.cautions import cautions
+from trafficcli.runs.detector_run import DetectorRun
 from trafficcli.runs.folder import RunFolder
-from trafficcli.runs.kinds.base import Contenders, Kind, Outlook, Rescoring
+from trafficcli.runs.kinds.base import Contenders, FutureForecast, Kind, Rescoring
 from trafficcli.runs.kinds.leaderboards import check_detector_settings, rank_forecasts
 from trafficcli.runs.kinds.settings import LeaderboardSettings
-from trafficcli.runs.pipeline import Run
 from trafficcli.runs.reports import review_of
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.trained import Readings, TrainedModel
@@ -31,8 +31,8 @@ from trafficcli.runs.trained import Readings, TrainedModel
 class Detectors(Kind):
     compare = staticmethod(rank_forecasts)
 
-    def prepare(self, spec: Spec, loaded: Panel | None) -> Run:
-        return Run.load(spec, loaded)
+    def prepare(self, spec: Spec, loaded: Panel | None) -> DetectorRun:
+        return DetectorRun.load(spec, loaded)
 
     def rescoring(self, source: RunFolder, spec: Spec, split_given: bool) -> Rescoring:
         """The data set's split; but of new files, all that the model has not seen is the test."""
@@ -52,7 +52,7 @@ class Detectors(Kind):
         else:
             fitted_on = record.get("refitted_on", fitted_on)
             periods = _unseen(panel, *map(pd.Timestamp, fitted_on))
-        return Rescoring(Run(spec, panel, periods), predictor, fitted_on)
+        return Rescoring(DetectorRun(spec, panel, periods), predictor, fitted_on)
 
     def load(self, model_folder: Path, device: str) -> TrainedModel:
         return TrainedModel.load(model_folder, device)
@@ -62,7 +62,7 @@ class Detectors(Kind):
 
     def outlook(
         self, trained: TrainedModel, data: Readings | DataSource, options: Mapping[str, Any]
-    ) -> Outlook:
+    ) -> FutureForecast:
         options = dict(options)
         quantiles = options.pop("quantiles", None)
         if isinstance(data, DataSource):
@@ -71,12 +71,12 @@ class Detectors(Kind):
         else:
             recent = trained.read(data, **options)
         table, model = trained.forecast_panel(recent, quantiles), trained.predictor.model
-        picture = partial(outlook_chart, table, recent, model.layout)
-        summary = outlook_table(table, model.layout)
-        return Outlook(table, summary, picture, model, recent=recent)
+        picture = partial(future_chart, table, recent, model.layout)
+        summary = future_table(table, model.layout)
+        return FutureForecast(table, summary, picture, model, recent=recent)
 
     def check_comparison(
-        self, job: Run, groups: Mapping[str, list[str]], settings: LeaderboardSettings
+        self, job: DetectorRun, groups: Mapping[str, list[str]], settings: LeaderboardSettings
     ) -> None:
         check_detector_settings(job.panel.sensors, groups, settings)
 

@@ -12,20 +12,20 @@ from trafficcli.data.layout import Layout
 from trafficcli.data.units import duration
 from trafficcli.errors import UserError, suggest
 from trafficcli.evaluation.common_points import ALL, TableReader, near_jams, require_sensors
-from trafficcli.evaluation.comparison import LAST_VALUE, TESTED, Comparison, compare
+from trafficcli.evaluation.comparison import LAST_VALUE, TESTED, ComparedScores, compare
 from trafficcli.evaluation.trajectory_scores import rank
 from trafficcli.exhibits import Axes, Chart, Series, Table
 from trafficcli.files import write_text
-from trafficcli.reporting import leaderboard
-from trafficcli.reporting.export import save_table
-from trafficcli.reporting.overlay import overlay_chart
-from trafficcli.reporting.page import Page
-from trafficcli.reporting.study_verdicts import best_model
+from trafficcli.reporting.page.document import Page
+from trafficcli.reporting.page.study_verdicts import best_model
+from trafficcli.reporting.plots import leaderboard
+from trafficcli.reporting.plots.overlay import overlay_chart
+from trafficcli.reporting.text.export import save_table
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds.base import Contenders
 from trafficcli.runs.kinds.settings import LeaderboardSettings
+from trafficcli.runs.mirror.tracking import Tracker
 from trafficcli.runs.reports import publish, review_of
-from trafficcli.runs.tracking import Tracker
 from trafficcli.settings import class_named_in
 
 log = logging.getLogger(__name__)
@@ -121,7 +121,9 @@ def _chosen_by_step(
 ) -> list[Chart]:
     """The chosen point scores that the usual chart lacks, as in Bouyahia et al., figs. 3 and 9."""
     task, step = layout.task, f"steps of {duration(layout.interval)} ahead"
-    wanted = [own for own in scores if own in leaderboard.POINT_SCORES and own not in TESTED]
+    wanted = [
+        score for score in scores if score in leaderboard.POINT_SCORES and score not in TESTED
+    ]
     if not (wanted and equal_points and task.horizon > 1):
         return []
     by_step = {
@@ -136,8 +138,8 @@ def _chosen_by_step(
             step,
             leaderboard.column_label(score, layout.unit),
             [
-                Series(name, task.steps, own[score].to_numpy(), "marked")
-                for name, own in by_step.items()
+                Series(name, task.steps, of_model[score].to_numpy(), "marked")
+                for name, of_model in by_step.items()
             ],
         )
         for score in wanted
@@ -239,7 +241,7 @@ def _add_runs_own_scores(board: pd.DataFrame, contenders: Contenders, equal_poin
 
 
 def _say_what_is_missing(
-    result: Comparison, columns: Sequence[str], settings: LeaderboardSettings
+    result: ComparedScores, columns: Sequence[str], settings: LeaderboardSettings
 ) -> None:
     if result.points_left_out:
         log.info("%d points that not every run has are left out.", result.points_left_out)

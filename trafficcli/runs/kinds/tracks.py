@@ -9,17 +9,17 @@ from trafficcli.data.datasets.base import DataSource
 from trafficcli.data.trajectories.recording import Recording
 from trafficcli.errors import UserError
 from trafficcli.exhibits import Table
-from trafficcli.reporting.study_verdicts import against_coasting
-from trafficcli.reporting.tables import trajectory_headline
-from trafficcli.reporting.trajectory_plots import outlook_scenes, paths_table
-from trafficcli.reporting.verdict import Finding
+from trafficcli.reporting.page.study_verdicts import against_coasting
+from trafficcli.reporting.page.verdict import Finding
+from trafficcli.reporting.plots.trajectories import future_scenes, paths_table
+from trafficcli.reporting.text.tables import trajectory_headline
 from trafficcli.runs.folder import RunFolder
-from trafficcli.runs.kinds.base import Kind, Outlook, Rescoring
+from trafficcli.runs.kinds.base import FutureForecast, Kind, Rescoring
 from trafficcli.runs.kinds.leaderboards import check_track_settings, rank_paths
 from trafficcli.runs.kinds.settings import LeaderboardSettings
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.trained import Readings
-from trafficcli.runs.trajectories import TrackForecaster, TrajectoryRun, last_frames
+from trafficcli.runs.trajectory_run import TrackForecaster, TrajectoryRun, last_frames
 
 
 class Tracks(Kind):
@@ -43,7 +43,7 @@ class Tracks(Kind):
 
     def outlook(
         self, trained: TrackForecaster, data: Readings | DataSource, options: Mapping[str, Any]
-    ) -> Outlook:
+    ) -> FutureForecast:
         if "quantiles" in options:
             raise UserError("A vehicle's paths have no quantiles. Leave out task.quantiles.")
         if isinstance(data, DataSource):
@@ -51,7 +51,9 @@ class Tracks(Kind):
         else:
             cases = trained.read(data, **options)
         table, model = trained.forecast_cases(cases), trained.model
-        return Outlook(table, paths_table(table), partial(outlook_scenes, model, cases), model)
+        return FutureForecast(
+            table, paths_table(table), partial(future_scenes, model, cases), model
+        )
 
     def check_comparison(
         self, job: TrajectoryRun, groups: Mapping[str, list[str]], settings: LeaderboardSettings

@@ -134,7 +134,9 @@ class Mirror:
 
     def _outdated(self, run: Run) -> dict[str, str]:
         logged = run.data.params
-        return {key: own for key, own in self.parameters.items() if logged.get(key, own) != own}
+        return {
+            key: value for key, value in self.parameters.items() if logged.get(key, value) != value
+        }
 
     def _create(self, experiment: str) -> Run:
         record, self.changed = self.folder.record, True
@@ -163,9 +165,13 @@ class Mirror:
     def _describe(self) -> None:
         """A circumstance that has changed since it was logged is given as a tag."""
         held, outdated = self.run.data, self._outdated(self.run)
-        present = {k: own for k, own in self.parameters.items() if k in outdated or k in held.tags}
+        present = {
+            k: value for k, value in self.parameters.items() if k in outdated or k in held.tags
+        }
         tags = _differing(self._tags() | present, held.tags)
-        parameters = [Param(*own) for own in self.parameters.items() if own[0] not in held.params]
+        parameters = [
+            Param(*pair) for pair in self.parameters.items() if pair[0] not in held.params
+        ]
         if tags or parameters:
             self.client.log_batch(self.run_id, params=parameters, tags=tags)
             self.changed = True

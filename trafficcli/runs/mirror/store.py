@@ -12,7 +12,7 @@ from urllib.parse import urlparse
 from filelock import FileLock
 
 from trafficcli.runs.folder import OUTPUTS
-from trafficcli.runs.guest import environment_kept, hushed
+from trafficcli.runs.isolation import environment_kept, hushed
 from trafficcli.runs.mirror.relocation import ARTIFACTS, follow_move
 
 if TYPE_CHECKING:
@@ -83,19 +83,19 @@ def connect(uri: str) -> "MlflowClient":
 
 def experiment_id(client: "MlflowClient", name: str) -> str:
     """A deleted experiment keeps its name and takes no runs, so NAME-2 stands in for it."""
-    own, attempt = name, 1
-    while (found := client.get_experiment_by_name(own)) and found.lifecycle_stage != "active":
+    candidate, attempt = name, 1
+    while (found := client.get_experiment_by_name(candidate)) and found.lifecycle_stage != "active":
         attempt += 1
-        own = f"{name}-{attempt}"
+        candidate = f"{name}-{attempt}"
     if found:
         return found.experiment_id
-    if own != name:
+    if candidate != name:
         log.warning(
             "The MLflow experiment '%s' is deleted, so runs go to '%s'. To have it back, use "
             "`mlflow experiments restore`; or set mlflow.experiment=NAME.",
-            *(name, own),
+            *(name, candidate),
         )
-    return _create_experiment(client, own)
+    return _create_experiment(client, candidate)
 
 
 def _create_experiment(client: "MlflowClient", name: str) -> str:

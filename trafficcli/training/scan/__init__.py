@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 from trafficcli.training.scan import kernel
-from trafficcli.training.scan.recording import Recording, gather_rows, row_products
+from trafficcli.training.scan.recording import StepRecording, gather_rows, row_products
 
 __all__ = ["gather_rows", "plain_scan", "row_products", "scan"]
 
@@ -38,7 +38,7 @@ def scan(step: Step, carried: Tensors, inputs: Tensors) -> dict[str, Tensor]:
     first = next(iter(inputs.values()))
     if first.device.type != "cpu" or first.dtype != torch.float32:
         return plain_scan(step, carried, inputs)
-    recording = Recording.of(step, carried, inputs)
+    recording = StepRecording.of(step, carried, inputs)
     outputs = _Replay.apply(
         recording.program(),
         torch.cat([tensor.flatten() for tensor in recording.constants]),

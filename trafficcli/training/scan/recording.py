@@ -26,7 +26,7 @@ def row_products(matrices: Tensor, vectors: Tensor) -> Tensor:
     return (matrices.unflatten(-1, (-1, vectors.shape[-1])) * vectors[..., None, :]).sum(dim=-1)
 
 
-class Recording:
+class StepRecording:
     """The operations of one step. Every value has slots of its own, one for each of its columns."""
 
     def __init__(self) -> None:
@@ -77,7 +77,7 @@ class Recording:
 class Wire:
     """Stands in for a tensor [row, width]. It has only the operations that the kernel has."""
 
-    recording: Recording
+    recording: StepRecording
     start: int
     width: int
 

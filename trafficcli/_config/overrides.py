@@ -1,0 +1,101 @@
+"""Writing Python values as words in Hydra's override grammar."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from trafficcli._config.request import key_of
+from trafficcli.errors import UserError
+
+GROUPS = ("model", "dataset", "training", "sweep", "experiment", "launcher")
+PATH_KEYS = re.compile(r"init|dataset\.(path|rain|graph|graph_ids|map)")
+# Hydra would read these as something other than text.
+RESERVED = ("null", "true", "false", "inf", "nan")
+
+
+def as_override(key: str, value: Any) -> str:
+    """The word that sets `key` to `value`."""
+    return f"{key}={spelled_for(key, value)}"
+
+
+def spelled_for(key: str, value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        if key_of(key) in GROUPS:
+            return str(value)
+        is_calendar = key_of(key) == "dataset.holidays" and Path(value).expanduser().is_file()
+        if PATH_KEYS.fullmatch(key_of(key)) or is_calendar:
+            # Absolute, so that the saved config works from any folder.
+            value = Path(value).expanduser().absolute()
+    return _spelled(value)
+
+
+def as_overrides(settings: Mapping[str, Any]) -> Iterator[str]:
+    """Words for dotted keys. A nested mapping is merged into its section, and may add to it."""
+    for key, value in settings.items():
+        if not isinstance(value, Mapping):
+            yield as_override(key, value)
+        elif all(re.fullmatch(r"[A-Za-z_]\w*", str(name), re.ASCII) for name in value):
+            yield from as_overrides(
+                {f"++{key_of(key)}.{name}": item for name, item in value.items()}
+            )
+        else:
+            yield as_override(f"++{key_of(key)}", value)
+
+
+def file_overrides(path: str, keys: Collection[str]) -> list[str]:
+    """Words that read a user's path. A `dataset` among the other `keys` is a config for it."""
+    name = re.sub(r"[*?]|\.\w+$", "", Path(path).name) or Path(path).parent.resolve().name
+    chosen = [] if "dataset" in keys else ["dataset=file"]
+    return [
+        *chosen,
+        f"dataset.path={spelled_for('dataset.path', path)}",
+        f"++dataset.name={quoted(name)}",
+    ]
+
+
+def quoted(text: str) -> str:
+    from hydra.core.override_parser.types import Quote, QuotedString
+
+    return QuotedString(escape_interpolations(text), Quote.single).with_quotes()
+
+
+def unquote(value: str) -> str:
+    """Drop the quotes that Hydra's users are used to adding."""
+    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    return value[1:-1] if is_quoted else value
+
+
+def split_list(listed: str) -> list[str]:
+    """The items of `[a,'b, c']`, which need no quotes unless they hold a comma."""
+    inside = listed.removeprefix("[").removesuffix("]")
+    items = re.findall(r"""(?:'[^']*'|"[^"]*"|[^,])+""", inside)
+    return [unquote(item.strip()) for item in items]
+
+
+def escape_interpolations(text: str) -> str:
+    """Keep OmegaConf from reading `${...}` in the text."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def _spelled(value: Any) -> str:
+    if hasattr(value, "tolist"):  # NumPy's and pandas' numbers and arrays
+        value = value.tolist()
+    if value is None or isinstance(value, bool | int | float):
+        return "null" if value is None else repr(value)
+    if isinstance(value, str | os.PathLike | date | timedelta):
+        text = str(value)
+        plain = re.fullmatch(r"[A-Za-z_][\w/-]*", text, re.ASCII) and text.lower() not in RESERVED
+        return text if plain else quoted(text)
+    if isinstance(value, Mapping):
+        names = (re.sub(r"[\\()\[\]{}:=, ]", r"\\\g<0>", str(name)) for name in value)
+        items = zip(names, map(_spelled, value.values()), strict=True)
+        return "{" + ",".join(f"{name}:{text}" for name, text in items) + "}"
+    if isinstance(value, Collection):
+        return f"[{','.join(map(_spelled, value))}]"
+    raise UserError(
+        f"A run cannot store a {type(value).__name__} as a setting. Give a number, text, or a "
+        "list or mapping of those."
+    )

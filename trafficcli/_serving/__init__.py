@@ -1,0 +1,1 @@
+"""Forecasting the future: with no run, as a page, and as an MLflow model."""

@@ -1,0 +1,1 @@
+"""`traffic backtest`: training and scoring one model over rolling origins."""

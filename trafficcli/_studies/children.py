@@ -1,0 +1,135 @@
+"""A run inside a sweep or comparison: a task that any worker can take, and take up again."""
+
+import json
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from trafficcli.data.datasets.base import DataSource
+from trafficcli.errors import Pruned, UserError
+from trafficcli.files import remove
+from trafficcli.runs.folder import RunFolder
+from trafficcli.runs.kinds import prepare_run
+from trafficcli.runs.mirror.tracking import Tracker, Tracking
+from trafficcli.runs.parallel import Job
+from trafficcli.runs.runner import FINGERPRINTS, BaseRun
+from trafficcli.runs.spec import Config, Spec, restored
+from trafficcli.settings import build
+
+ENDED = ("finished", "pruned")
+
+
+@dataclass(frozen=True)
+class Child:
+    """labels: what sets it apart from its siblings. parent: the MLflow run above it."""
+
+    path: Path
+    config: Config
+    labels: Mapping[str, Any]
+    parent: str | None
+    watch: Callable[[int, Mapping[str, float]], None] | None = None
+
+    def __call__(self) -> None:
+        if self.ended:
+            return  # A job can be put back into the queue in its last moment.
+        job = load_run(self.config)
+        self._clear_if_unstarted()
+        about: dict[str, Any] = {"labels": dict(self.labels), "mlflow_parent": self.parent}
+        if self.path.exists() and "data_hash" not in self.record:
+            # It failed before it had its data. Its id keeps it one run in MLflow.
+            about["id"] = self.record["id"]
+            remove(self.path)
+        folder = (
+            RunFolder(self.path) if self.path.exists() else job.create_folder(self.path, **about)
+        )
+        with folder.locked(), suppress(Pruned):
+            if folder.record.get("mlflow_parent") != self.parent and self.parent:
+                folder.update(mlflow_parent=self.parent)
+            job.train(folder, watch=self.watch)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return RunFolder(self.path).record if (self.path / "run.json").exists() else {}
+
+    @property
+    def ended(self) -> bool:
+        return self.record.get("status") in ENDED
+
+    def settle(self, job: Job) -> None:
+        """Put on record a failure that the run could not, as when its config or worker broke."""
+        try:
+            job.result()
+        except Exception as error:
+            if self.ended or (self.record.get("status") == "failed" and "data_hash" in self.record):
+                return
+            self._clear_if_unstarted()
+            if not self.path.exists():
+                about: dict[str, Any] = {
+                    "command": "train",
+                    "labels": dict(self.labels),
+                    "simulated": None,
+                }
+                RunFolder.create(self.path, "", self.config, mlflow_parent=self.parent, **about)
+            folder = RunFolder(self.path)
+            cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+            # The job of a study that was killed may still be at work here.
+            with folder.locked():
+                folder.update(status="failed", error=cause)
+                Tracker(folder, Tracking(**self.config["mlflow"])).end("FAILED")
+
+    def _clear_if_unstarted(self) -> None:
+        """A kill can come between making the folder and writing its record."""
+        if self.path.exists() and not self.record:
+            remove(self.path)
+
+
+def load_run(config: Config) -> BaseRun:
+    """As `prepare_run`, but a process reads each data set once."""
+    return prepare_run(Spec.of(config), _loaded(json.dumps(config["dataset"], sort_keys=True)))
+
+
+def require_same_data_as_children(study: RunFolder) -> None:
+    """Children may read other data than their study's first run, and each must find its own."""
+    for run, *_ in _by_data_settings(study):
+        load_run(restored(run.config) | {"device": "auto", "init": None}).require_same_data(run)
+    require_children_alike(study)
+
+
+def require_children_alike(study: RunFolder) -> None:
+    """Workers read the data at different times, so a file may have changed between them."""
+    for first, *others in _by_data_settings(study):
+        for other in others:
+            shared = FINGERPRINTS.keys() & first.record.keys() & other.record.keys()
+            if any(first.record[key] != other.record[key] for key in shared):
+                raise UserError(
+                    f"The data changed between {first.path} and {other.path}. Restore it, delete "
+                    f"the runs that read the changed data, and give resume={study.path}."
+                )
+
+
+def _by_data_settings(study: RunFolder) -> list[list[RunFolder]]:
+    """The children that have read data, in groups that must have found the same."""
+    groups: dict[str, list[RunFolder]] = {}
+    for run in study.started:
+        if "data_hash" in run.record:
+            config = restored(run.config)
+            dataset = config["dataset"]
+            if dataset.get("keep_copy"):
+                # Each has a copy of its own, which is the one that it read.
+                dataset["path"] = run.record["data_hash"]
+            settings = [dataset, config.get("task", {}).get("target")]
+            groups.setdefault(json.dumps(settings, sort_keys=True), []).append(run)
+    return list(groups.values())
+
+
+@lru_cache(maxsize=1)
+def _loaded(description: str) -> Any:
+    return build(DataSource, json.loads(description), "dataset").load()  # type: ignore[type-abstract]
+
+
+def forget_data() -> None:
+    """For a process that outlives one command, during which files may have changed."""
+    _loaded.cache_clear()

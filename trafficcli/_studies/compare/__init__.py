@@ -1,0 +1,1 @@
+"""`traffic compare`: ranking models on the same forecasts."""

@@ -1,0 +1,1 @@
+"""`traffic predictability`: the least error that any model could reach."""

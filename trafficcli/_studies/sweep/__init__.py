@@ -1,0 +1,1 @@
+"""`traffic sweep`: trying many settings, and choosing on validation."""

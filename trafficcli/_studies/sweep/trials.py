@@ -1,0 +1,124 @@
+"""A sweep: trials as child runs, a table of them, and the best one's config."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from trafficcli._config.study_settings import RAW_SCORES, SweepSettings
+from trafficcli._studies.children import Child, require_children_alike
+from trafficcli._studies.sweep.search import GridSearch, Parameters, Search, Space, Span
+from trafficcli.errors import TrainingError
+from trafficcli.files import write_text
+from trafficcli.reporting.text.export import save_table
+from trafficcli.runs.folder import RunFolder, to_yaml
+from trafficcli.runs.mirror.tracking import Tracker
+from trafficcli.runs.parallel import Parallel
+from trafficcli.runs.spec import Config, in_circumstances, restored
+
+log = logging.getLogger(__name__)
+
+# These change what the training loss measures, so that trials' losses cannot be compared.
+RESCALE_THE_LOSS = ("model.lam", "model.head", "task", "dataset")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """config_of: the whole config of a trial with these parameters."""
+
+    folder: RunFolder
+    settings: SweepSettings
+    space: Space
+    config_of: Callable[[Parameters], Config]
+    seed: int
+
+    def run(self, parallel: Parallel, tracker: Tracker, progress: bool = True) -> pd.DataFrame:
+        """Run the trials that have not ended, and return `trials.csv`."""
+        plan = self._plan()
+        bar = tqdm(desc="Trials", total=plan.count, unit="trial", disable=not progress)
+
+        def conclude(child: Child) -> None:
+            row = self._row(child.path)
+            plan.tell(row["trial"], row["status"], row.get(self.settings.metric))
+            if row["status"] == "failed":
+                log.warning("Trial %d failed: %s", row["trial"], row["error"])
+            bar.update()
+
+        def unfinished() -> Iterator[Child]:
+            for number, parameters in plan.trials():
+                path = self.folder.children.resolve() / f"{number:03}"
+                child = Child(path, {}, parameters, tracker.run_id, plan.watcher(number))
+                if child.ended:
+                    conclude(child)
+                    continue
+                config = self.config_of(parameters)
+                if child.record:
+                    config = in_circumstances(restored(RunFolder(path).config), config)
+                yield replace(child, config=config)
+
+        try:
+            with bar:
+                for child, job in parallel.run(unfinished(), self.folder.path / "jobs"):
+                    child.settle(job)
+                    conclude(child)
+        finally:
+            started = sorted(
+                self.folder.children.glob("*/run.json"), key=lambda p: int(p.parent.name)
+            )
+            trials = pd.DataFrame([self._row(record.parent) for record in started])
+            save_table(trials, self.folder.path / "trials.csv")
+        require_children_alike(self.folder)
+        self._choose(trials, tracker)
+        if absent := [name for name in self.settings.show or () if name not in trials]:
+            log.warning("sweep.show names %s, which no trial has.", ", ".join(absent))
+        return trials
+
+    def _plan(self) -> GridSearch | Search:
+        lists = {key: values for key, values in self.space.items() if not isinstance(values, Span)}
+        if len(lists) == len(self.space) and self.settings.trials is None:
+            return GridSearch(lists)
+        rescaling = [
+            key for key in self.space if key == "model" or key.startswith(RESCALE_THE_LOSS)
+        ]
+        if self.settings.prune and rescaling:
+            log.info("No pruning: %s changes the loss by which trials are compared.", rescaling[0])
+        journal = self.folder.path.resolve() / "optuna.log"
+        prune = self.settings.prune and not rescaling
+        return Search(self.space, self.settings.trials or 20, journal, self.seed, prune)
+
+    def _row(self, path: Path) -> dict[str, Any]:
+        folder = RunFolder(path)
+        record, scores = folder.record, {}
+        if record["status"] == "finished":
+            validation = folder.metrics["validation"]
+            raw = {f"raw_{name}": value for name, value in validation.get("raw", {}).items()}
+            wanted = {**validation, **{k: raw[k] for k in RAW_SCORES if k in raw}}
+            scores = {name: value for name, value in wanted.items() if isinstance(value, float)}
+        labels = {
+            k: str(v) if isinstance(v, list | dict | None) else v
+            for k, v in record["labels"].items()
+        }
+        more = {"fit_seconds": record.get("fit_seconds"), "error": record.get("error")}
+        return {"trial": int(path.name), **labels, "status": record["status"], **scores, **more}
+
+    def _choose(self, trials: pd.DataFrame, tracker: Tracker) -> None:
+        metric = self.settings.metric
+        if metric not in trials or trials[metric].isna().all():
+            errors = trials["error"].dropna()
+            cause = (
+                f"The first error: {errors.iloc[0]}"
+                if len(errors)
+                else "Choose another sweep.metric."
+            )
+            raise TrainingError(f"No trial finished with a validation {metric}. {cause}")
+        best = trials.loc[trials[metric].idxmin()]
+        winner = RunFolder(self.folder.children / f"{best['trial']:03}")
+        config = self.folder.self_contained(restored(winner.config) | {"report": True})
+        heading = f"# Trial {best['trial']}: validation {metric} {best[metric]:.5g}\n"
+        write_text(self.folder.path / "best.yaml", heading + to_yaml(config))
+        self.folder.update(best_trial=int(best["trial"]))
+        tracker.log_summary({f"validation/{metric}": float(best[metric])})

@@ -1,0 +1,1 @@
+"""Making a model's intervals hold. `predictor` applies the stages in turn."""

@@ -1,0 +1,1 @@
+"""Which sensors lie next to each other."""

@@ -1,0 +1,1 @@
+"""Putting the records of all tables on one grid of times and sensors."""

@@ -1,0 +1,1 @@
+"""What each column of a long sheet holds: the time, the sensor, or readings."""

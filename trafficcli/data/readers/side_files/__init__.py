@@ -1,0 +1,1 @@
+"""Files that come with the readings: graphs, holidays and weather."""

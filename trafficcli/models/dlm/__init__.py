@@ -1,0 +1,1 @@
+"""Dynamic linear models for single sensors (Ma and Pigné, 2019)."""

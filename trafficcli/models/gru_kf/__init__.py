@@ -1,0 +1,1 @@
+"""The GRU-aided Kalman filter (Wu et al., 2024)."""

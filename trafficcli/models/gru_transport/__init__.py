@@ -1,0 +1,1 @@
+"""A learned filter whose transition and gain follow the road."""

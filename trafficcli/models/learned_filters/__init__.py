@@ -1,0 +1,1 @@
+"""What `gru_kf` and `gru_transport` share."""

@@ -1,0 +1,1 @@
+"""The HTML pages: their verdicts, their explorer and their data."""

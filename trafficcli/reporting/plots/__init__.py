@@ -1,0 +1,1 @@
+"""Results as exhibits, and drawing those."""

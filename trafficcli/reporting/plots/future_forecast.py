@@ -1,0 +1,70 @@
+"""A forecast of the future, for the terminal and as a picture."""
+
+import pandas as pd
+
+from trafficcli.data.layout import Layout
+from trafficcli.data.panel import Panel
+from trafficcli.data.regimes import REGIMES, UNKNOWN
+from trafficcli.exhibits import Axes, Chart, Series, Table, with_unit
+from trafficcli.reporting.plots.bands import band_series
+
+MOST_ROWS, MOST_PLOTS = 60, 6
+
+
+def future_table(forecast: pd.DataFrame, layout: Layout) -> Table:
+    """All of a short forecast; of a long one, the sensors that will change most."""
+    task = layout.task
+    sensors = _liveliest(forecast, max(MOST_ROWS // task.horizon, 1))
+    values = ["median", "lower", "upper", *forecast.filter(regex=r"^q[\d.e-]+$")]
+    style = "%Y-%m-%d %H:%M" + (":%S" if layout.interval_seconds % 60 else "")
+    rows = [
+        [
+            sensor,
+            f"{row['time']:{style}}",
+            str(row["step"]),
+            *(f"{row[name]:.1f}" for name in values),
+            _last_reading(row["last_value"], row["regime"]) if row["step"] == 1 else "",
+        ]
+        for sensor in sensors
+        for row in forecast[forecast["sensor"] == sensor].to_dict("records")
+    ]
+    caption = f"With {100 * task.level:g}% intervals."
+    if len(sensors) < (count := forecast["sensor"].nunique()):
+        caption += f" The {len(sensors)} of {count} sensors that change most; save= has all."
+    title = f"Forecast of {with_unit(task.target, layout.unit)}"
+    header = ["sensor", "time", "step", *values, "last reading"]
+    return Table("outlook", title, caption, header, rows)
+
+
+def future_chart(forecast: pd.DataFrame, recent: Panel, layout: Layout) -> Chart:
+    task, axes = layout.task, []
+    shown = recent.times > recent.times[-1] - max(task.history, 3 * task.horizon) * layout.interval
+    for sensor in _liveliest(forecast, MOST_PLOTS):
+        readings = recent.readings(task.target)[shown, recent.sensors.index(sensor)]
+        rows = forecast[forecast["sensor"] == sensor].set_index("time")
+        # A reading stands for a whole interval, and a lone step would draw no band.
+        if len(rows) == 1:
+            rows = pd.concat([rows, rows.shift(1, layout.interval)])
+        series = [
+            Series("readings", recent.times[shown].to_numpy(), readings, "observed"),
+            *band_series(rows, task.level),
+        ]
+        axes.append(
+            Axes("local time", with_unit(task.target, layout.unit), series, f"Sensor {sensor}")
+        )
+    title = "Forecast"
+    if len(axes) < len(recent.sensors):
+        title += f" at the {len(axes)} of {len(recent.sensors)} sensors that change most"
+    return Chart("outlook", title, "", axes, stacked=True)
+
+
+def _last_reading(value: float, regime: str) -> str:
+    if pd.isna(value):
+        return "none"
+    return f"{value:.1f}" + ("" if regime == REGIMES[UNKNOWN] else f", {regime}")
+
+
+def _liveliest(forecast: pd.DataFrame, count: int) -> list[str]:
+    change = (forecast["median"] - forecast["last_value"]).abs().fillna(0)
+    by_sensor = change.groupby(forecast["sensor"], sort=False).max()
+    return list(by_sensor.index[by_sensor.index.isin(by_sensor.nlargest(count).index)])
