@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import trafficcli
-from tests import leaks
+from tests.support import leaks
 from tests.support.helpers import TASK, daytime_corridor, forecasters, small_spec
 from trafficcli.calibration.predictor import Predictor
 from trafficcli.data.splits import FitData, Split
