@@ -1,6 +1,5 @@
 """What the strict build of the site cannot see: the pages outside it, and the list of warnings."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -9,44 +8,23 @@ import yaml
 from markdown.extensions.toc import slugify
 
 import trafficcli
+from tests.support.notices import notice_codes
 
 ROOT = Path(__file__).parents[1]
-SOURCE = {path: ast.parse(path.read_bytes()) for path in (ROOT / "trafficcli").rglob("*.py")}
 
 
-def wording(node):
-    """The text in a piece of code, with … for whatever is filled in."""
-    texts = (own.value for own in ast.walk(node) if isinstance(own, ast.Constant))
-    return "…".join(re.sub("%[sdg]", "…", text) for text in texts if isinstance(text, str))
+def test_the_page_of_warnings_has_each_code_once_and_no_other():
+    page = (ROOT / "docs/warnings.md").read_text("utf-8")
+    assert sorted(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == sorted(notice_codes())
 
 
-def quotations():
-    """The warnings that the page quotes, each as the pieces between its … marks."""
-    rows = re.findall(
-        r"^\| (\*.*?) \|", (ROOT / "docs/warnings.md").read_text("utf-8"), re.MULTILINE
-    )
-    quoted = [own for row in rows for own in re.findall(r"\*(.+?)\*", row)]
-    return [[piece.strip() for piece in own.split("…") if piece.strip()] for own in quoted]
-
-
-def test_every_warning_is_explained():
-    warnings = [
-        wording(node.args[0])
-        for tree in SOURCE.values()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Call) and getattr(node.func, "attr", "") in ("warn", "warning")
+def test_no_doubt_goes_to_the_logger_alone():
+    logging_files = [
+        path.name
+        for path in (ROOT / "trafficcli").rglob("*.py")
+        if re.search(r"\b(log\.warning|warnings\.warn)\(", path.read_text("utf-8"))
     ]
-    worded = [text for text in warnings if " " in text]
-    known = quotations()
-    assert len(worded) > 40
-    assert [t for t in worded if not any(all(p in t for p in own) for own in known)] == []
-
-
-def test_every_explained_warning_exists():
-    texts = [wording(tree) for tree in SOURCE.values()]
-    pieces = [piece for own in quotations() for piece in own]
-    assert len(pieces) > 40
-    assert [piece for piece in pieces if not any(piece in text for text in texts)] == []
+    assert logging_files == ["notices.py"]
 
 
 @pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md"])

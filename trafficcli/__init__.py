@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from trafficcli import _moved
 from trafficcli.errors import TrainingError, UserError
+from trafficcli.notices import Notice
 from trafficcli.plugins import trust
 from trafficcli.version import __version__
 
@@ -39,6 +40,7 @@ __all__ = [
     "Comparison",
     "ForecastResult",
     "Inspection",
+    "Notice",
     "RunResult",
     "SweepResult",
     "SyncResult",

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from trafficcli.commands.help import COMMANDS, overview, usage
 from trafficcli.errors import TrainingError, UserError, suggest
+from trafficcli.notices import collecting
 from trafficcli.version import __version__
 
 
@@ -65,14 +66,16 @@ def _dispatch(words: list[str]) -> None:
         show_messages()
         # A scheduler's request to stop is handled like Ctrl-C, so that the run can be resumed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        importlib.import_module(f"trafficcli.commands.{COMMANDS[verb].module}").run(rest)
+        with collecting():
+            importlib.import_module(f"trafficcli.commands.{COMMANDS[verb].module}").run(rest)
 
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         text = "".join(c if c.isprintable() else " " for c in record.getMessage())
-        print(prefix + text, file=sys.stderr)
+        code = f" [{record.notice.code}]" if hasattr(record, "notice") else ""
+        print(prefix + text + code, file=sys.stderr)
 
 
 def show_messages() -> None:

@@ -99,6 +99,7 @@ trafficcli.data.layout.Layout:
   known_ahead: []
   known_ranges: {}
   zone: null
+  coordinates: {}
 trafficcli.data.splits.Split:
   end: null
   validation: 0.7

@@ -53,6 +53,14 @@ def notify(code: str, text: str, sensors: Iterable[str] = (), period: Period | N
     pass_on([Notice(code, text, list(dict.fromkeys(map(str, sensors))), period)])
 
 
+def period_of(times: Any) -> Period:
+    """From the earliest to the latest of these times, in any form that pandas reads."""
+    import pandas as pd
+
+    index = pd.DatetimeIndex(times).floor("us")
+    return index.min().to_pydatetime(), index.max().to_pydatetime()
+
+
 def pass_on(notices: Iterable[Notice]) -> None:
     """Hand notices to the calls that are under way, and to the logger. None gets one twice."""
     for notice in notices:

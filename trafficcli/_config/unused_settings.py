@@ -1,6 +1,5 @@
 """Telling users of a setting that they gave and that cannot act."""
 
-import logging
 from collections.abc import Collection, Sequence
 
 import yaml
@@ -8,11 +7,10 @@ import yaml
 from trafficcli._config.composing import choices
 from trafficcli._config.request import Request, is_within
 from trafficcli.models.ensemble import single
+from trafficcli.notices import notify
 from trafficcli.runs.mirror.content import flatten
 from trafficcli.runs.spec import Spec
 from trafficcli.settings import CONF
-
-log = logging.getLogger(__name__)
 
 
 def note_unused_settings(
@@ -24,7 +22,9 @@ def note_unused_settings(
         having = [spec for spec in specs if key in flatten(spec.config)]
         reasons = [_why_idle(key, spec) for spec in having]
         if reasons and all(reasons):
-            log.warning("%s has no effect on %s: %s.", key, having[0].model.name, reasons[0])
+            notify(
+                "unused_setting", f"{key} has no effect on {having[0].model.name}: {reasons[0]}."
+            )
 
 
 def _why_idle(key: str, spec: Spec) -> str | None:

@@ -8,20 +8,17 @@ from trafficcli.reporting.page.document import Page
 from trafficcli.reporting.page.future_forecast import expectation, future_explorer, track_record
 from trafficcli.reporting.page.verdict import Finding
 from trafficcli.reporting.text.data_summary import span
-from trafficcli.runs.coordinates import coordinates_in
+from trafficcli.runs.coordinates import as_table
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds import kind_of
 from trafficcli.runs.kinds.base import FutureForecast
-from trafficcli.runs.reports import files_of
+from trafficcli.runs.reports import places_of
 
 
 def forecast_page(
-    outlook: FutureForecast, source: str, run: Path | None, inputs: Sequence[Path]
+    outlook: FutureForecast, source: str, run: Path | None, inputs: Sequence[Path] = ()
 ) -> Page:
-    """source: the model, in words. run: its folder, or its `model/` alone.
-
-    inputs: the files that the forecast has read, which may say where the sensors are.
-    """
+    """source: the model, in words. run: its folder, or its `model/` alone. inputs: unused."""
     facts = {"Model": source, **outlook.facts}
     if outlook.guesses:
         facts["Read as"] = " ".join(outlook.guesses)
@@ -33,7 +30,9 @@ def forecast_page(
         return page
 
     layout = outlook.model.layout
-    coordinates = coordinates_in([*inputs, *(files_of(scored) if scored else ())], recent.sensors)
+    coordinates = as_table(recent.coordinates)
+    if coordinates is None and scored:
+        coordinates = places_of(scored)
     readings = "Simulated readings" if recent.simulated else "Readings"
     return replace(
         page,

@@ -24,6 +24,8 @@ class Served:
             raise MlflowException.invalid_parameter_value(str(error)) from None
         for name in table.columns.intersection(["time", "time_utc"]):
             table[name] = table[name].map(pd.Timestamp.isoformat)
+        # Clients expect a list of rows, so the first row carries the notices of all.
+        table["notices"] = [table.attrs["notices"], *[None] * (len(table) - 1)]
         return table.astype(object).where(table.notna(), None)
 
 

@@ -1,6 +1,5 @@
 """A forecast with no run: anyroad's shipped weights, calibrated on the data's own past."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,6 @@ from trafficcli.arrays import Array, fill, observed_mean
 from trafficcli.calibration.predictor import Predictor, validation_origins
 from trafficcli.data.cleaning.faults import without_faults
 from trafficcli.data.datasets.base import Dataset
-from trafficcli.data.durations import in_steps
 from trafficcli.data.panel import Panel
 from trafficcli.data.seasonal.long_memory import seasonal_naive
 from trafficcli.data.splits import FitData
@@ -20,11 +18,9 @@ from trafficcli.data.units import duration
 from trafficcli.distributions import Forecast
 from trafficcli.errors import UserError, abridge
 from trafficcli.models.base import Forecaster
+from trafficcli.notices import Notice, notify, pass_on, period_of
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.trained import TrainedModel, check_known_ahead, up_to_last_reading
-from trafficcli.settings import parse
-
-log = logging.getLogger(__name__)
 
 LEAST_DATA, WHOLE_WEEK = pd.Timedelta(days=2), pd.Timedelta(days=7)
 # The forecasts are tried on a week, or on so many horizons if that is longer.
@@ -52,7 +48,7 @@ def forecast_zero_shot(spec: Spec[Dataset, Forecaster]) -> ZeroShotForecast:
     first = _first_tried(panel, task)
     data, whole = _established_first(panel, task, first)
 
-    model, cautions = spec.model.fit(data), _too_short(span, task, panel.interval)
+    model, cautions = spec.model.fit(data), _too_short(panel, task, span)
     predictor = Predictor.uncalibrated(model, data)
     facts = {"Model": "anyroad with its shipped weights", "Intervals": "the shipped ones"}
     origins = validation_origins(data, POINTS_TRIED)
@@ -69,21 +65,21 @@ def forecast_zero_shot(spec: Spec[Dataset, Forecaster]) -> ZeroShotForecast:
     if predictor.conformal is None and spec.calibration.enabled:
         facts["Intervals"] += ", as there is too little data to calibrate them"
 
+    pass_on(cautions)
     check_known_ahead(whole, model.layout)
     table = TrainedModel(predictor, {}).forecast_from_last_row(whole)
     place = table["sensor"].map({sensor: number for number, sensor in enumerate(panel.sensors)})
     table = table.iloc[np.lexsort((place, table["step"]))].reset_index(drop=True)
-    return ZeroShotForecast(table, panel, model, facts, cautions)
+    return ZeroShotForecast(table, panel, model, facts, list(map(str, cautions)))
 
 
 def _readings(spec: Spec[Dataset, Forecaster]) -> tuple[Panel, Task]:
     """The sensors that have any, up to the last reading; and the task in steps."""
     panel = spec.dataset.load()
-    target = panel.resolve_target(spec.task.target)
+    task = spec.for_data(panel).task
+    target = task.target
     if target in panel.known_ahead:
         raise UserError(f"{target} is what is forecast. Take it out of dataset.known_ahead.")
-    steps = in_steps(spec.config.get("task", {}), panel.interval)
-    task = parse(Task, {**spec.task.model_dump(mode="json"), "target": target, **steps}, "task")
     panel = up_to_last_reading(panel, target)
     if spec.dataset.faults == "drop":
         # Only the forecast from the last row is used, and by then each fault is known whole.
@@ -96,9 +92,8 @@ def _readings(spec: Spec[Dataset, Forecaster]) -> tuple[Panel, Task]:
         )
     if not reports.all():
         sensors = np.array(panel.sensors)
-        log.warning(
-            "Left out, with no sound reading of %s: %s.", target, abridge(sensors[~reports])
-        )
+        text = f"Left out, with no sound reading of {target}: {abridge(sensors[~reports])}."
+        notify("sensor_left_out", text, sensors[~reports])
         panel = panel.select(sensors[reports].tolist())
     panel = spec.dataset.fill_gaps(panel)
     panel = panel.rows(slice(_first_reading(panel, target), None))
@@ -130,28 +125,31 @@ def _established_first(panel: Panel, task: Task, first: int) -> tuple[FitData, P
     return data, panel.select([*sensors[early].tolist(), *sensors[~early].tolist()])
 
 
-def _too_short(span: pd.Timedelta, task: Task, interval: pd.Timedelta) -> list[str]:
+def _too_short(panel: Panel, task: Task, span: pd.Timedelta) -> list[Notice]:
+    period, reach = period_of(panel.times), task.horizon * panel.interval
     if span < LEAST_DATA:
-        return [
+        text = (
             f"The data covers only {duration(span)}, so the daily pattern is hardly known. "
             "Give at least two days."
-        ]
-    if span < WHOLE_WEEK + task.horizon * interval and task.horizon * interval >= FAR_AHEAD:
-        return [
+        )
+        return [Notice("under_two_days", text, period=period)]
+    if span < WHOLE_WEEK + reach and reach >= FAR_AHEAD:
+        text = (
             "The data does not show every day of the week, so a change between working days and "
             "the weekend may be missed. Give two weeks or more."
-        ]
+        )
+        return [Notice("under_a_week", text, period=period)]
     return []
 
 
 def _record(
     data: FitData, origins: Array, forecast: Forecast, truth: Array
-) -> tuple[str, list[str]]:
+) -> tuple[str, list[Notice]]:
     """How these forecasts did against the simple ones, and a caution if they lost."""
     panel, task = data.panel, data.task
     last = task.last_values(panel, origins)[:, None]
     rivals = {"repeating the last value": last}
-    if task.target == "flow" or task.horizon * panel.interval >= FAR_AHEAD:
+    if task.is_seasonal(panel.interval):
         rivals["the same time on an earlier day"] = fill(seasonal_naive(panel, task, origins), last)
     model_error = observed_mean(np.abs(forecast.median - truth))
     errors = {name: observed_mean(np.abs(guess - truth)) for name, guess in rivals.items()}
@@ -166,5 +164,6 @@ def _record(
         f"average, against {against}"
     )
     best = min(errors, key=lambda name: float(errors[name]))
-    lost = f"On your data, {best} did better. Try `traffic train model=anyroad`."
+    text = f"On your data, {best} did better. Try `traffic train model=anyroad`."
+    lost = Notice("worse_than_simple_rule", text, period=period_of([since, panel.times[-1]]))
     return line, [lost] if errors[best] < CLEARLY_BETTER * model_error else []

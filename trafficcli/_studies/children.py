@@ -1,7 +1,7 @@
 """A run inside a sweep or comparison: a task that any worker can take, and take up again."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,6 +11,8 @@ from typing import Any
 from trafficcli.data.datasets.base import DataSource
 from trafficcli.errors import Pruned, UserError
 from trafficcli.files import remove
+from trafficcli.notices import Notice, collecting, pass_on
+from trafficcli.reporting.text.cautions import ON_THE_SCORES
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds import prepare_run
 from trafficcli.runs.mirror.tracking import Tracker, Tracking
@@ -33,8 +35,12 @@ class Child:
     watch: Callable[[int, Mapping[str, float]], None] | None = None
 
     def __call__(self) -> None:
-        if self.ended:
-            return  # A job can be put back into the queue in its last moment.
+        # A job can be put back into the queue in its last moment.
+        if not self.ended:
+            with collecting(held_back=True):  # The study reads them from the folder.
+                self._train()
+
+    def _train(self) -> None:
         job = load_run(self.config)
         self._clear_if_unstarted()
         about: dict[str, Any] = {"labels": dict(self.labels), "mlflow_parent": self.parent}
@@ -88,7 +94,15 @@ class Child:
 
 def load_run(config: Config) -> BaseRun:
     """As `prepare_run`, but a process reads each data set once."""
-    return prepare_run(Spec.of(config), _loaded(json.dumps(config["dataset"], sort_keys=True)))
+    spec: Spec = Spec.of(config)
+    data, notices = _loaded(json.dumps(config["dataset"], sort_keys=True))
+    pass_on(notices)
+    return prepare_run(spec, data)
+
+
+def adopt_notices(runs: Iterable[RunFolder]) -> None:
+    """The doubts about a study's runs are doubts about the study."""
+    pass_on(n for run in runs for n in run.notices if n.code not in ON_THE_SCORES)
 
 
 def require_same_data_as_children(study: RunFolder) -> None:
@@ -126,8 +140,10 @@ def _by_data_settings(study: RunFolder) -> list[list[RunFolder]]:
 
 
 @lru_cache(maxsize=1)
-def _loaded(description: str) -> Any:
-    return build(DataSource, json.loads(description), "dataset").load()  # type: ignore[type-abstract]
+def _loaded(description: str) -> tuple[Any, list[Notice]]:
+    source = build(DataSource, json.loads(description), "dataset")  # type: ignore[type-abstract]
+    with collecting() as notices:
+        return source.load(), notices
 
 
 def forget_data() -> None:

@@ -338,7 +338,8 @@ def load(run: PathLike, device: str = "cpu") -> TrainedModel | TrackForecaster:
     ```
     """
     folder = model_folder(_run_path(run))
-    return kind_of(folder).load(folder, check_device(device))
+    with isolated():
+        return kind_of(folder).load(folder, check_device(device))
 
 
 def _run_path(run: Any) -> Path:

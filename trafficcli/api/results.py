@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -12,6 +12,7 @@ from trafficcli._serving.forecast_page import forecast_page
 from trafficcli.data.panel import Panel
 from trafficcli.errors import UserError, abridge, counted
 from trafficcli.exhibits import Exhibit
+from trafficcli.notices import Notice, collected
 from trafficcli.reporting.text.data_summary import time_space
 from trafficcli.reporting.text.export import (
     FORECAST_MARK,
@@ -22,6 +23,7 @@ from trafficcli.reporting.text.export import (
     save_table,
 )
 from trafficcli.reporting.text.summary import Summary
+from trafficcli.runs.isolation import isolated
 from trafficcli.runs.kinds.base import FutureForecast
 from trafficcli.runs.results import PathLike, Result, shown_path
 
@@ -31,6 +33,7 @@ class TableResult(Result):
     """A result that writes nothing until it is asked to, and never over one of its `inputs`."""
 
     inputs: Sequence[Path] = field(default=(), kw_only=True)
+    notices: Sequence[Notice] = field(default_factory=collected, kw_only=True)
     _maker: ClassVar[str | None] = None
 
     @property
@@ -47,8 +50,9 @@ class TableResult(Result):
         from trafficcli.reporting.plots.drawing import draw
 
         check_destination(path := Path(path).expanduser(), PICTURE_SUFFIXES, overwrite, self.inputs)
-        picture, source = self._picture()
-        draw(picture, path, source, self._maker)
+        with isolated():
+            picture, source = self._picture()
+            draw(picture, path, source, self._maker)
 
     @abstractmethod
     def _picture(self) -> tuple[Exhibit, str]:
@@ -78,7 +82,9 @@ class ForecastResult(TableResult):
         path = Path(path).expanduser()
         check_destination(path, (*TABLE_SUFFIXES, *PAGE_SUFFIXES), overwrite, self.inputs)
         if path.suffix.lower() in PAGE_SUFFIXES:
-            forecast_page(self._outlook, self._source, self._run, self.inputs).save(path)
+            with isolated():
+                page = forecast_page(self._outlook, self._source, self._run)
+                replace(page, notices=self.notices).save(path)
         else:
             save_table(self.table, path)
 
@@ -149,6 +155,7 @@ class SyncResult(Result):
     changed: Sequence[Path]
     unchanged: Sequence[Path]
     busy: Sequence[Path]
+    notices: Sequence[Notice] = field(default_factory=collected, kw_only=True)
 
     @property
     def summary(self) -> Summary:

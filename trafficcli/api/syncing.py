@@ -1,6 +1,5 @@
 """Bringing MLflow up to date with run folders."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING
 from trafficcli.api.results import SyncResult
 from trafficcli.data.readers.files.sources import expand
 from trafficcli.errors import UserError, abridge
+from trafficcli.notices import notify
 from trafficcli.runs.folder import OUTPUTS, BusyError, RunFolder
 from trafficcli.runs.mirror.content import status_of
 from trafficcli.runs.mirror.store import (
@@ -20,8 +20,6 @@ from trafficcli.runs.mirror.store import (
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-
-log = logging.getLogger(__name__)
 
 
 def sync_runs(patterns: Sequence[str] | None, experiment: str | None = None) -> SyncResult:
@@ -38,7 +36,7 @@ def sync_runs(patterns: Sequence[str] | None, experiment: str | None = None) -> 
         raise UserError(f"{explained(error, uri)} Then give `traffic sync` again.") from None
     if damaged := outcomes.pop("damaged"):
         raise UserError(f"{abridge(damaged)} could not be read, as told above. The rest is synced.")
-    return SyncResult(without_credentials(uri), **outcomes)
+    return SyncResult(without_credentials(uri), *outcomes.values())
 
 
 def _named(patterns: Sequence[str]) -> list[RunFolder]:
@@ -81,5 +79,5 @@ def _sync_family(
     except BusyError:
         yield folder.path, "busy"
     except UserError as error:
-        log.warning("%s", error)
+        notify("unreadable_run", str(error))
         yield folder.path, "damaged"

@@ -94,7 +94,7 @@ class Predictor:
         truth = task.scored(panel, origins, data.validation)
         regime = regimes.at(panel, task, origins) if settings.by_regime else None
         sizing = None
-        if settings.by_level and task.target == "flow":
+        if settings.by_level and task.variable.adds_up:
             holiday = _on_holiday(panel, origins, task)
             sizing = CountScaling.fit(data, held_out, observed_mean(truth, axis=3), holiday)
             conformal = Conformal.fit(sizing.apply(held_out, holiday, task), truth, regime, task, 0)
@@ -307,7 +307,7 @@ def _delay(panel: Panel, task: Task) -> int:
 def _limits(data: FitData) -> Array:
     """Traffic is never negative. Speed has a ceiling too, where flow and journey time have none."""
     seen = data.panel.labels(data.task.target)
-    ceiling = HEADROOM * np.nanmax(seen) if data.task.target == "speed" else np.inf
+    ceiling = HEADROOM * np.nanmax(seen) if data.task.variable.levels_off else np.inf
     return np.array([-np.inf if (seen < 0).any() else 0, ceiling])
 
 

@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
+from trafficcli.data.task import Task
 from trafficcli.data.units import SECONDS, duration
 from trafficcli.errors import UserError
+from trafficcli.settings import parse
 
 SPANS = ("history", "horizon")
 _SECONDS = SECONDS | {"w": 7 * SECONDS["d"]}
@@ -39,3 +42,18 @@ def in_steps(task: Mapping[str, Any], interval: pd.Timedelta) -> dict[str, int]:
                 f"{duration(interval)}. Give one that is, such as {whole}."
             )
     return {key: span // interval for key, span in spans.items()}
+
+
+class RequestedTask(Task):
+    """A task as a config gives it, before the data has said how long a step is."""
+
+    @field_validator(*SPANS, mode="wrap")
+    @classmethod
+    def _steps_or_duration(
+        cls, value: Any, as_steps: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        return value if durations_in({str(info.field_name): value}) else as_steps(value)
+
+    def on(self, interval: pd.Timedelta, target: str) -> Task:
+        given = dict(self)
+        return parse(Task, {**given, "target": target, **in_steps(given, interval)}, "task")

@@ -19,6 +19,7 @@ from trafficcli.data.resampling import in_zone, joined
 from trafficcli.data.task import Task
 from trafficcli.data.units import conversion, duration
 from trafficcli.errors import UserError, abridge
+from trafficcli.notices import notify
 from trafficcli.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,7 @@ class Layout(Settings):
     known_ahead: tuple[str, ...] = ()
     known_ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)
     zone: str | None = None
+    coordinates: dict[str, tuple[float, float]] = Field(default_factory=dict)
 
     @classmethod
     def of(cls, panel: Panel, task: Task) -> Self:
@@ -65,6 +67,7 @@ class Layout(Settings):
                 if not np.isnan(series := panel.series(name)).all()
             },
             zone=panel.zone,
+            coordinates={k: panel.coordinates[k] for k in panel.sensors if k in panel.coordinates},
         )
 
     @property
@@ -117,9 +120,8 @@ class Layout(Settings):
                 f"Name the column with dataset.columns.{absent[0]}=NAME."
             )
         if absent:
-            log.warning(
-                "The data has no %s, which the model uses; it counts as missing.", abridge(absent)
-            )
+            text = f"The data has no {abridge(absent)}, which the model uses; it counts as missing."
+            notify("missing_input", text)
 
         values = np.full((2, len(panel), len(self.sensors), len(self.variables)), np.nan)
         for index, name in enumerate(self.variables):
@@ -139,6 +141,7 @@ class Layout(Settings):
             units=self.units,
             covariates={name: panel.covariates.get(name, unknown) for name in self.covariates},
             graph=self.graph,
+            coordinates={**self.coordinates, **panel.coordinates},
             holidays=self.holidays,
             known_ahead=self.known_ahead,
             positions=None if self.positions is None else np.array(self.positions, dtype=float),
@@ -155,10 +158,11 @@ class Layout(Settings):
             return panel
         # An offset says nothing of summer time, which is the likeliest cause of one hour.
         summer_time = shift == CLOCK_CHANGE and panel.zone != "UTC"
-        log.warning(
-            "The training data's times were in %s, and these are in %s; they are %s. Train with "
+        notify(
+            "other_utc_offset",
+            f"The training data's times were in {self.zone}, and these are in {panel.zone}; they "
+            f"are {'taken as written' if summer_time else 'converted'}. Train with "
             "dataset.timezone to leave no doubt.",
-            *(self.zone, panel.zone, "taken as written" if summer_time else "converted"),
         )
         return panel if summer_time else moved
 
@@ -178,7 +182,7 @@ class Layout(Settings):
                 f"{steps}, and it is unknown whether flows are counts or rates. Give data at the "
                 "model's interval, or set dataset.units.flow both here and in training."
             )
-        log.warning("%s. Its steps were joined.", steps)
+        notify("steps_joined", f"{steps}. Its steps were joined.")
         return joined(panel, self.interval)
 
     def _factor(self, panel: Panel, name: str, needed: Sequence[str]) -> float:
@@ -208,12 +212,13 @@ class Layout(Settings):
                 f"The data has none of the model's sensors: it has {abridge(panel.sensors, 4)}, "
                 f"and the model {abridge(self.sensors, 4)}. Check dataset.columns.sensor."
             )
-        if (columns < 0).any():
-            log.warning("The data lacks sensor %s.", abridge(np.array(self.sensors)[columns < 0]))
+        if len(lacking := np.array(self.sensors)[columns < 0]):
+            notify("missing_sensor", f"The data lacks sensor {abridge(lacking)}.", lacking)
         if extra := sorted(set(panel.sensors) - {panel.sensors[k] for k in columns if k >= 0}):
-            log.info(
-                "The model does not know sensor %s; ignored. A run of model=anyroad forecasts "
-                "new sensors too.",
-                abridge(extra),
+            notify(
+                "unknown_sensor",
+                f"The model does not know sensor {abridge(extra)}; ignored. A run of "
+                "model=anyroad forecasts new sensors too.",
+                extra,
             )
         return columns

@@ -34,6 +34,7 @@ class Panel:
     truth: like `values`, where ground truth exists apart from the readings.
     covariates: series shared by all sensors, such as rain; each [time].
     positions: [sensor], km along the road in the direction of travel; NaN where unknown.
+    coordinates: latitude and longitude, by the id of each sensor whose place is known.
     notes: what was guessed in reading the data.
     trips: single journeys, with their sensor, departure, arrival, journey_time, and whether kept.
     known_ahead: the covariates and variables that a forecast may read for the steps ahead too.
@@ -59,6 +60,7 @@ class Panel:
     upcoming: "Panel | None" = None
     reading: Reading = field(default_factory=Reading)
     zone: str | None = None
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "times", self.times.as_unit("ns"))

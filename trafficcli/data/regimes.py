@@ -11,6 +11,7 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.seasonal.profile import weekday
 from trafficcli.data.splits import FitData
 from trafficcli.data.task import Task
+from trafficcli.data.variables import variable_named
 
 REGIMES = ("free", "transitional", "congested", "unknown")
 FREE, TRANSITIONAL, CONGESTED, UNKNOWN = range(4)
@@ -62,9 +63,9 @@ class Regimes:
 def _gauge(panel: Panel, task: Task) -> str | None:
     """The variable that tells congestion, if the data has one."""
     candidates = (task.target, "speed", "journey_time")
-    usable = {"speed", "journey_time"} & set(panel.variables)
+    usable = {name for name in panel.variables if variable_named(name).in_jams}
     return next((name for name in candidates if name in usable), None)
 
 
 def _as_speed(variable: str, values: Array) -> Array:
-    return values if variable == "speed" else ratio(1, values)
+    return values if variable_named(variable).high_is_good else ratio(1, values)

@@ -1,6 +1,5 @@
 """Changing which rows a panel has."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +11,7 @@ from trafficcli.data.calendar.zones import stepping_zone, to_instants, to_local
 from trafficcli.data.panel import Panel
 from trafficcli.data.units import count_unit, duration
 from trafficcli.errors import UserError
-
-log = logging.getLogger(__name__)
+from trafficcli.notices import notify, period_of
 
 # A longer absence of all sensors is a skip in time, and a shorter one is missing readings.
 LONGEST_BRIDGED_STEPS = 12
@@ -63,17 +61,19 @@ def joined(panel: Panel, interval: pd.Timedelta) -> Panel:
     if interval == panel.interval:
         return result
     if "flow" in panel.variables and "flow" not in panel.units:
-        log.warning(
-            "The flows have no unit, so they were averaged over each %s. To add them up as counts, "
-            "set dataset.units.flow=veh.",
-            duration(interval),
+        notify(
+            "flow_without_unit",
+            f"The flows have no unit, so they were averaged over each {duration(interval)}. To add "
+            "them up as counts, set dataset.units.flow=veh.",
         )
     covered = panel.times[-1] + panel.interval - result.times[-1]
     if interval - covered > HARMLESS_SHORTFALL:
-        log.warning(
-            "The data ends %s into its last step of %s, and that part stands for the whole step. "
-            "Cut the data at %s, unless the rest of the step is like it.",
-            *(duration(covered), duration(interval), f"{result.times[-1]:%Y-%m-%d %H:%M}"),
+        notify(
+            "unfinished_step",
+            f"The data ends {duration(covered)} into its last step of {duration(interval)}, and "
+            f"that part stands for the whole step. Cut the data at "
+            f"{result.times[-1]:%Y-%m-%d %H:%M}, unless the rest of the step is like it.",
+            period=period_of([result.times[-1], panel.times[-1]]),
         )
     return result
 

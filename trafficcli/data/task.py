@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from trafficcli.arrays import Array, batches, carry_forward
 from trafficcli.data.panel import Panel
+from trafficcli.data.variables import Variable, variable_named
 from trafficcli.errors import UserError
 from trafficcli.settings import Settings
 
@@ -54,9 +55,17 @@ class Task(Settings):
             return False
         if self.memory is False and training.known_ahead:
             raise UserError("dataset.known_ahead acts through the memory. Set task.memory=true.")
-        pays = self.target == "flow" or self.horizon * training.interval >= FAR_AHEAD
+        pays = self.is_seasonal(training.interval)
         long_enough = training.times[-1] - training.times[0] >= LEAST_REMEMBERED
         return self.memory is not False and bool(wanted or (pays and long_enough))
+
+    @property
+    def variable(self) -> Variable:
+        return variable_named(self.target)
+
+    def is_seasonal(self, interval: pd.Timedelta) -> bool:
+        """Whether earlier days say more about the outcome than the last reading does."""
+        return self.variable.adds_up or self.horizon * interval >= FAR_AHEAD
 
     @property
     def lags(self) -> Array:

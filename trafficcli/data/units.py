@@ -4,15 +4,10 @@ import re
 
 import pandas as pd
 
+from trafficcli.data.variables import VARIABLES
 from trafficcli.errors import UserError
 
-KM_PER_MILE = 1.609344
-# Each as a multiple of the first.
-SIZES: dict[str, dict[str, float]] = {
-    "speed": {"km/h": 1, "kmh": 1, "kph": 1, "mph": KM_PER_MILE, "m/s": 3.6},
-    "journey_time": {"s": 1, "min": 60, "h": 3600},
-    "occupancy": {"fraction": 1, "%": 0.01},
-}
+SIZES = {name: variable.units for name, variable in VARIABLES.items() if variable.units}
 SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
 

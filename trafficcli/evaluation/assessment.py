@@ -11,7 +11,7 @@ from trafficcli.calibration.predictor import ForecastBatch, Predictor
 from trafficcli.data.panel import Panel
 from trafficcli.data.regimes import REGIMES, period_of
 from trafficcli.data.seasonal.long_memory import seasonal_naive
-from trafficcli.data.task import FAR_AHEAD, Task
+from trafficcli.data.task import Task
 from trafficcli.distributions import Bounds, Covariance, Forecast, Gaussian
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
@@ -107,7 +107,7 @@ def assess(
     origins = task.origins(panel, period)
     near_zero = NEAR_ZERO * float(observed_mean(np.abs(panel.labels(task.target)[period])))
     calibrated, raw, last_value, seasonal = (Tally(task.horizon, panel.sensors) for _ in range(4))
-    has_seasons = task.target == "flow" or task.horizon * panel.interval >= FAR_AHEAD
+    has_seasons = task.is_seasonal(panel.interval)
     diagnostics = Diagnostics()
 
     for block in predictor.blocks(panel, origins, forecast):

@@ -20,6 +20,7 @@ from trafficcli.distributions import Forecast
 from trafficcli.exhibits import Exhibit
 from trafficcli.files import read_json, reading_saved, write_bytes, write_json
 from trafficcli.migrations import migrated
+from trafficcli.notices import Notice
 from trafficcli.settings import Settings, build, parse
 from trafficcli.training.settings import FitOptions
 
@@ -147,6 +148,10 @@ class Forecaster(Model):
     def doubts(self, panel: Panel) -> list[str]:
         """Why the forecast from the panel's last row may be poor, each as a warning's text."""
         return []
+
+    def notices(self, panel: Panel) -> list[Notice]:
+        """The same, for a model that can name the sensors and times."""
+        return [Notice("model_doubt", text) for text in self.doubts(panel)]
 
     @property
     def inputs(self) -> tuple[str, ...]:

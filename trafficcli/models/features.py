@@ -49,7 +49,7 @@ def fit_scales(data: FitData, extras: Sequence[str]) -> Weights:
     moments = [_moments(values) for values in (labels, *map(panel.series, extras))]
     centre, variance = np.stack(moments, axis=-1)
     highest = np.fmax(np.fmax.reduce(labels, axis=0), centre[:, 0])
-    if target == "speed":
+    if data.task.variable.levels_off:
         highest[:] = highest.max()
         # A speed means the same everywhere, where flows and journey times depend on the road.
         centre[:, 0], variance[:, 0] = (

@@ -1,6 +1,6 @@
-"""Where a run's sensors are, for the map in its report. A run keeps only their graph."""
+"""Where the sensors are, for a page's map. Runs before format 4 did not keep that."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
@@ -15,6 +15,7 @@ from trafficcli.data.readers.files.sources import find, unpack
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import ReadOptions
 from trafficcli.errors import UserError
+from trafficcli.notices import collecting
 
 # A map is not worth reading more than this again.
 MOST_BYTES = 50_000_000
@@ -22,18 +23,16 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
 LIMITS = pd.Series({"latitude": 90, "longitude": 180})
 
 
-class _Silent(Notes):
-    """The first reading of the files has given their warnings."""
-
-    def warn(self, text: str) -> None:
-        self.guess(text)
+def as_table(coordinates: Mapping[str, tuple[float, float]]) -> pd.DataFrame | None:
+    return pd.DataFrame(coordinates, LIMITS.index).T if coordinates else None
 
 
 def coordinates_in(
     locations: Iterable[str | Path | None], sensors: Sequence[str]
 ) -> pd.DataFrame | None:
     """Latitude and longitude by sensor, from such files, folders and globs as are still there."""
-    tables = [table for file in _files(filter(None, locations)) for table in _places(file)]
+    with collecting(held_back=True):  # The first reading of the files has raised their notices.
+        tables = [table for file in _files(filter(None, locations)) for table in _places(file)]
     if not tables:
         return None
     places = pd.concat(tables)
@@ -55,7 +54,7 @@ def _files(locations: Iterable[str | Path]) -> list[Path]:
 def _places(file: Path) -> Iterator[pd.DataFrame]:
     with suppress(UserError, OSError):
         for source in unpack(file):
-            for sheet in read_sheets(source, ReadOptions(), _Silent()):
+            for sheet in read_sheets(source, ReadOptions(), Notes()):
                 # Most files are told by their header, and are not read any further.
                 if sheet.header and "latitude" not in identity_columns(
                     dict(enumerate(sheet.header))

@@ -11,16 +11,16 @@ import pandas as pd
 
 from trafficcli.calibration.predictor import Predictor
 from trafficcli.data.datasets.base import Dataset
-from trafficcli.data.durations import in_steps
 from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData, Periods
-from trafficcli.data.task import Task
 from trafficcli.errors import abridge
 from trafficcli.evaluation.assessment import Assessment, assess, scorable_origins
 from trafficcli.files import remove, write_json
 from trafficcli.models.base import Forecaster, remembers
 from trafficcli.models.ensemble import single
+from trafficcli.notices import notify, pass_on
 from trafficcli.reporting.text import tables
+from trafficcli.reporting.text.cautions import score_notices
 from trafficcli.reporting.text.data_summary import label, run_facts
 from trafficcli.reporting.text.export import parquet_writer
 from trafficcli.runs.folder import RunFolder
@@ -30,7 +30,6 @@ from trafficcli.runs.runner import BaseRun
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.trained import TrainedModel
 from trafficcli.runs.warm_start import check_start, going_on_from
-from trafficcli.settings import parse
 from trafficcli.training.settings import FitOptions
 
 log = logging.getLogger(__name__)
@@ -51,10 +50,7 @@ class DetectorRun(BaseRun[Predictor]):
     def load(cls, spec: Spec, panel: Panel | None = None) -> Self:
         """panel: what the spec's data set loads, where that is at hand."""
         panel = panel or spec.dataset.load()
-        target = panel.resolve_target(spec.task.target, single(spec.model).preferred_target)
-        steps = in_steps(spec.config.get("task", {}), panel.interval)
-        task = {**spec.task.model_dump(mode="json"), "target": target, **steps}
-        spec = replace(spec, task=parse(Task, task, "task"), config={**spec.config, "task": task})
+        spec = spec.for_data(panel, single(spec.model).preferred_target)
         run = cls(spec, *spec.dataset.prepare(panel, spec.task.target))
         if spec.init:
             check_start(Path(spec.init), spec, run.panel, run.periods)
@@ -123,6 +119,7 @@ class DetectorRun(BaseRun[Predictor]):
         metrics["test"] = test.scores
         write_json(folder.path / "metrics.json", metrics)
         tracker.log_scores(metrics)
+        pass_on(score_notices(test.scores, predictor.task.level, folder.record))
         if self.spec.report:
             self._report(predictor, folder, test)
 
@@ -160,10 +157,10 @@ def _context_hash(panel: Panel) -> str:
 
 def _name_unused(model: Forecaster, panel: Panel) -> None:
     if panel.known_ahead and not model.reads_ahead:
-        log.warning(
-            "%s does not use %s for the steps ahead. Choose a model that does, such as mlp.",
-            model.name,
-            abridge(panel.known_ahead),
+        notify(
+            "known_ahead_unused",
+            f"{model.name} does not use {abridge(panel.known_ahead)} for the steps ahead. Choose a "
+            "model that does, such as mlp.",
         )
     used = (*model.inputs, *(panel.known_ahead if model.reads_ahead else ()))
     columns = (*panel.variables, *panel.covariates, *panel.reading.unused)

@@ -3,7 +3,7 @@
 import platform
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -28,16 +28,17 @@ from trafficcli.files import (
     write_text,
 )
 from trafficcli.migrations import migrated
+from trafficcli.notices import Notice
 from trafficcli.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 OUTPUTS = Path("outputs")
 PACKAGES = ("numpy", "pandas", "scipy", "numba", "torch", "hydra-core", "mlflow")
 RESUMABLE_COMMANDS = ("train", "sweep", "compare", "backtest")
 # All that training further replaces. The record comes last.
 RESULTS = (
     *("checkpoints", "model", "scored_model", "metrics.json", "forecasts.parquet"),
-    *("plots", "report.html", "config.yaml", "run.json"),
+    *("plots", "report.html", "notices.json", "config.yaml", "run.json"),
 )
 CONTINUATION, SUCCESSOR = "continuation", "successor"
 # Marks a folder that is claimed and has no record yet, so that after a kill it can be claimed anew.
@@ -194,6 +195,17 @@ class RunFolder:
     @property
     def metrics(self) -> dict[str, Any]:
         return read_json(self._results / "metrics.json")
+
+    @property
+    def notices(self) -> list[Notice]:
+        """Formats before 4 kept none."""
+        if not (path := self._results / "notices.json").exists():
+            return []
+        with reading_saved(path):
+            return list(map(Notice.from_json, read_json(path)["notices"]))
+
+    def save_notices(self, notices: Iterable[Notice]) -> None:
+        write_json(self._results / "notices.json", {"notices": [n.as_json() for n in notices]})
 
     def save_config(self, config: Mapping[str, Any]) -> None:
         text = to_yaml(self.self_contained(config))

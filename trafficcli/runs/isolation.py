@@ -4,16 +4,26 @@ import logging
 import os
 import random
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
+import pandas as pd
+
+from trafficcli.notices import collected, collecting
+
+# Hydra, matplotlib, MLflow and the random generators each have one state for all threads.
+_TURN = threading.RLock()
 
 
 @contextmanager
 def isolated() -> Iterator[None]:
-    """Keep the caller's random state, and keep our fits out of the caller's MLflow run."""
-    with ExitStack() as undo:
+    """One call of ours. It waits its turn among threads, and collects its own notices.
+
+    It keeps the caller's random state, and keeps our fits out of the caller's MLflow run.
+    """
+    with _TURN, collecting(), ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         if "mlflow" in sys.modules:
@@ -21,6 +31,12 @@ def isolated() -> Iterator[None]:
 
             undo.enter_context(disable_autologging())
         yield
+
+
+def with_notices(table: pd.DataFrame) -> pd.DataFrame:
+    """For a call that returns a bare table. Plain values, since pandas saves `attrs` as JSON."""
+    table.attrs["notices"] = [notice.as_json() for notice in collected()]
+    return table
 
 
 @contextmanager

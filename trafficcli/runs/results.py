@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ import pandas as pd
 
 from trafficcli.errors import UserError
 from trafficcli.exhibits import Table
+from trafficcli.notices import Notice
 from trafficcli.reporting.text.summary import Summary
 from trafficcli.runs.folder import RunFolder
+from trafficcli.runs.isolation import isolated, with_notices
 from trafficcli.runs.kinds import kind_of
 from trafficcli.runs.spec import restored
 from trafficcli.runs.trained import Readings, TrainedModel
@@ -22,7 +25,13 @@ PathLike = str | os.PathLike[str]
 
 
 class Result(ABC):
-    """Anything that a public function returns."""
+    """Anything that a public function returns.
+
+    Attributes:
+        notices: Every doubt that came up, as the terminal and the page list them.
+    """
+
+    notices: Sequence[Notice] = ()
 
     @property
     @abstractmethod
@@ -30,10 +39,15 @@ class Result(ABC):
         """What the command prints."""
 
     def __repr__(self) -> str:
-        return self.summary.as_text()
+        return self._with_notices().as_text()
 
     def _repr_html_(self) -> str:
-        return self.summary.as_html()
+        return self._with_notices().as_html()
+
+    def _with_notices(self) -> Summary:
+        summary, texts = self.summary, list(map(str, self.notices))
+        guesses = [guess for guess in summary.guesses if guess not in texts]
+        return replace(summary, cautions=texts, guesses=guesses)
 
 
 class FolderResult(Result):
@@ -42,6 +56,7 @@ class FolderResult(Result):
     def __init__(self, path: PathLike, tables: Sequence[Table] = ()) -> None:
         self._folder = RunFolder.open(Path(path).expanduser().absolute())
         self._tables = tables
+        self.notices = self._folder.notices
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -79,7 +94,7 @@ class RunResult(FolderResult):
 
     ```python
     run = trafficcli.RunResult("outputs/mine")  # opens one that was made earlier
-    run.metrics["test"]["mae"], run.cautions
+    run.metrics["test"]["mae"], run.notices
     ```
     """
 
@@ -87,6 +102,7 @@ class RunResult(FolderResult):
         super().__init__(path)
         if not self._folder.require_finished().model.exists():
             raise UserError(f"{path} holds no model. Name one of the runs in its folder runs/.")
+        self.notices = self.notices or kind_of(self._folder).score_notices(self._folder)
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -105,13 +121,14 @@ class RunResult(FolderResult):
 
     @property
     def cautions(self) -> list[str]:
-        """Reasons not to trust the run, such as intervals that did not hold."""
+        """The texts of the notices that come from the scores, such as low coverage."""
         return kind_of(self._folder).cautions(self._folder)
 
     @cached_property
     def model(self) -> TrainedModel | TrackForecaster:
         """The trained model, as `trafficcli.load` gives it."""
-        return kind_of(self._folder).load(self._folder.model, "cpu")
+        with isolated():
+            return kind_of(self._folder).load(self._folder.model, "cpu")
 
     def forecast(self, data: Readings, **options: Any) -> pd.DataFrame:
         """Forecast the steps after the last reading, as a row for each step and sensor.
@@ -124,7 +141,8 @@ class RunResult(FolderResult):
             data: The readings so far, as a DataFrame or a path.
             **options: `quantiles`, and any `dataset.*` key without that prefix.
         """
-        return kind_of(self._folder).outlook(self.model, data, options).table
+        with isolated():
+            return with_notices(kind_of(self._folder).outlook(self.model, data, options).table)
 
     @property
     def summary(self) -> Summary:

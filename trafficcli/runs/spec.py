@@ -1,21 +1,22 @@
 """A resolved config, checked and turned into objects."""
 
-import logging
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from trafficcli.calibration.conformal import Calibration
 from trafficcli.data.datasets.base import DataSource
-from trafficcli.data.durations import durations_in
+from trafficcli.data.durations import RequestedTask
+from trafficcli.data.panel import Panel
 from trafficcli.data.task import Task
 from trafficcli.errors import UserError
 from trafficcli.migrations import stored_defaults
 from trafficcli.models.base import Model
 from trafficcli.models.ensemble import build_model
+from trafficcli.notices import notify
 from trafficcli.runs.mirror.tracking import Tracking
 from trafficcli.runs.parallel import Launcher
 from trafficcli.settings import (
@@ -29,8 +30,6 @@ from trafficcli.settings import (
 )
 from trafficcli.training.settings import Training
 
-log = logging.getLogger(__name__)
-
 Config = dict[str, Any]
 # These say where a run is made, not what it finds.
 CIRCUMSTANCES = ("jobs", "launcher", "device")
@@ -43,7 +42,7 @@ class RunSections(Settings):
 
     dataset: dict[str, Any]
     model: dict[str, Any]
-    task: Task = Task()
+    task: RequestedTask = RequestedTask()
     training: Training = Training()
     calibration: Calibration = Calibration()
     mlflow: Tracking = Tracking()
@@ -59,18 +58,13 @@ class RunSections(Settings):
     plot_format: Literal["png", "pdf", "svg"] = "png"
     """pdf or svg also saves each picture in plots/ in that format, for a paper."""
 
-    @field_validator("task", mode="before")
-    @classmethod
-    def _leave_durations(cls, task: Any) -> Any:
-        """They become steps once the data's interval is known."""
-        return (
-            {**task, **dict.fromkeys(durations_in(task), 1)} if isinstance(task, Mapping) else task
-        )
-
 
 @dataclass(frozen=True)
 class Spec(Generic[D, M]):
-    """Everything that decides the result of a run."""
+    """Everything that decides the result of a run.
+
+    task: until `for_data`, its history and horizon are durations where the config gives those.
+    """
 
     config: Config
     dataset: D
@@ -97,6 +91,13 @@ class Spec(Generic[D, M]):
         submits = parse(Launcher, config.get("launcher") or {}, "launcher").submits
         sections["model"].to((_well_formed if submits else check_device)(sections["device"]))
         return cls(given, **sections)
+
+    def for_data(self, panel: Panel, first_choice: str = "speed") -> Self:
+        """With the task in this data's steps, and with a variable in place of `auto`."""
+        requested = RequestedTask(**dict(self.task))
+        task = requested.on(panel.interval, panel.resolve_target(requested.target, first_choice))
+        stated = {**self.config, "task": task.model_dump(mode="json")}
+        return replace(self, task=task, config=stated)
 
 
 def with_defaults(
@@ -140,10 +141,10 @@ def device_at_hand(name: str) -> str:
     try:
         return check_device(name)
     except UserError:
-        log.warning(
-            "This machine has no %s. The members of an ensemble or a blend use it in their jobs, "
-            "and all other work runs here with device=auto.",
-            name,
+        notify(
+            "device_elsewhere",
+            f"This machine has no {name}. The members of an ensemble or a blend use it in their "
+            "jobs, and all other work runs here with device=auto.",
         )
         return "auto"
 

@@ -1,6 +1,5 @@
 """Forecasting the future with a trained run. Nothing here needs MLflow or Hydra."""
 
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -24,10 +23,10 @@ from trafficcli.data.units import duration
 from trafficcli.errors import UserError, abridge, counted
 from trafficcli.files import read_json, write_json
 from trafficcli.migrations import migrated
+from trafficcli.notices import notify, pass_on, period_of
 from trafficcli.runs.folder import model_folder
+from trafficcli.runs.isolation import isolated, with_notices
 from trafficcli.settings import parse
-
-log = logging.getLogger(__name__)
 
 Readings: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 # These chose or placed the training data, and say nothing about how to read new data.
@@ -95,8 +94,10 @@ class TrainedModel:
 
         quantiles: further levels, such as [0.1, 0.9]; by default those of the training's task.
         options: as the `dataset.*` keys, for example `units={"speed": "mph"}`.
+        The table's `attrs["notices"]` has the notices, each as a dict.
         """
-        return self.forecast_panel(self.read(data, **options), quantiles)
+        with isolated():
+            return with_notices(self.forecast_panel(self.read(data, **options), quantiles))
 
     def read(self, data: Readings, **options: Any) -> Panel:
         """`data` in the model's sensors, units and interval, up to its last reading."""
@@ -154,7 +155,8 @@ class TrainedModel:
         if covered[-1]:
             panel = panel.rows(covered)
         else:
-            log.warning("The model was not trained on this day or hour (%s).", panel.times[-1])
+            text = f"The model was not trained on this day or hour ({panel.times[-1]})."
+            notify("untrained_time", text, period=period_of(panel.times[-1:]))
         if layout.task.target == "speed" and not unit_given:
             self._check_speeds(panel)
         return reader.smooth(panel)
@@ -165,11 +167,12 @@ class TrainedModel:
         """Forecast from the last row of a panel that `read` gave."""
         task, model = self.predictor.task, self.predictor.model
         if (steps := np.sum(panel.segments == panel.segments[-1])) < task.history:
-            log.warning(
-                "The history is too short: the data ends with %d unbroken steps, and the model "
-                "uses %d. The rest count as missing, so the intervals may not hold.",
-                steps,
-                task.history,
+            notify(
+                "short_history",
+                f"The history is too short: the data ends with {steps} unbroken steps, and the "
+                f"model uses {task.history}. The rest count as missing, so the intervals may not "
+                "hold.",
+                period=period_of(panel.times[-steps:]),
             )
         if wanted := model.history_wanted:
             _check_history(panel, wanted)
@@ -184,14 +187,16 @@ class TrainedModel:
         predictor, origin = self.predictor.widened(panel), np.array([len(panel) - 1])
         (block,) = predictor.blocks(panel, origin)
         task, main = predictor.task, predictor.model.inputs[0]
-        if (silent := np.isnan(task.last_values(panel, origin, main)[0])).any():
-            log.warning(
-                "No recent %s from %s. Forecasts there rest on usual values and other sensors.",
-                main,
-                abridge(np.array(panel.sensors)[silent]),
+        is_silent = np.isnan(task.last_values(panel, origin, main)[0])
+        if len(silent := np.array(panel.sensors)[is_silent]):
+            notify(
+                "silent_sensor",
+                f"No recent {main} from {abridge(silent)}. Forecasts there rest on usual values "
+                "and other sensors.",
+                silent,
+                period_of(panel.times[-task.history :]),
             )
-        for doubt in predictor.model.doubts(panel):
-            log.warning("%s", doubt)
+        pass_on(predictor.model.notices(panel))
         if quantiles is not None:
             quantiles = parse(Task, {"quantiles": quantiles}, "task").quantiles
         return predictor.table(panel, block, quantiles=quantiles)
@@ -201,10 +206,10 @@ class TrainedModel:
         now = pd.DataFrame(panel.readings("speed")[:, : len(trained)]).quantile(0.85)
         relative = (now / trained).median()
         if relative < PLAUSIBLE_SPEEDS[0] or relative > PLAUSIBLE_SPEEDS[1]:
-            log.warning(
-                "The speeds have no unit and are %.2f times the training data's. Unless the road "
-                "is that slow or fast now, name their unit with dataset.units.speed.",
-                relative,
+            notify(
+                "speed_without_unit",
+                f"The speeds have no unit and are {relative:.2f} times the training data's. Unless "
+                "the road is that slow or fast now, name their unit with dataset.units.speed.",
             )
 
 
@@ -220,11 +225,12 @@ def _check_history(panel: Panel, wanted: pd.Timedelta) -> None:
     given = panel.times[-1] - panel.times[0]
     # Data that leaves out the nights falls short by a part of a day.
     if given + panel.interval <= wanted - pd.Timedelta(days=1):
-        log.warning(
-            "The model wants %d days of history, and the data has %.1f. It falls back on the "
-            "training period's usual values, so a recent change of level may be missed.",
-            wanted.days,
-            (given + panel.interval) / pd.Timedelta(days=1),
+        notify(
+            "short_memory",
+            f"The model wants {wanted.days} days of history, and the data has "
+            f"{(given + panel.interval) / pd.Timedelta(days=1):.1f}. It falls back on the training "
+            "period's usual values, so a recent change of level may be missed.",
+            period=period_of(panel.times),
         )
 
 
@@ -234,16 +240,17 @@ def check_known_ahead(panel: Panel, layout: Layout) -> None:
         ahead = panel.upcoming.series(name)[: task.horizon] if panel.upcoming else np.zeros((0, 1))
         low, high = layout.known_ranges.get(name, (-np.inf, np.inf))
         if ((ahead < low) | (ahead > high)).any():
-            log.warning(
-                "%s goes beyond the %g to %g that the model has seen, and counts as the nearer of "
-                "those. Check its unit.",
-                *(name, low, high),
+            notify(
+                "known_ahead_beyond_range",
+                f"{name} goes beyond the {low:g} to {high:g} that the model has seen, and counts "
+                "as the nearer of those. Check its unit.",
             )
         if lacking := task.horizon - np.sum(~np.isnan(ahead).all(axis=1)):
-            log.warning(
-                "%s is not given for %d of the %d steps ahead, and counts as average there. Add "
-                "rows for them after the last reading%s.",
-                *(name, lacking, task.horizon, ", or give dataset.rain=FILE" * (name == "rain")),
+            or_file = ", or give dataset.rain=FILE" * (name == "rain")
+            notify(
+                "known_ahead_missing",
+                f"{name} is not given for {lacking} of the {task.horizon} steps ahead, and counts "
+                f"as average there. Add rows for them after the last reading{or_file}.",
             )
 
 

@@ -21,6 +21,7 @@ from trafficcli.models.trajectory.base import PathForecast, TrajectoryModel
 from trafficcli.models.trajectory.kinematic import drive
 from trafficcli.reporting.text.export import save_table
 from trafficcli.runs.folder import RunFolder, model_folder
+from trafficcli.runs.isolation import isolated, with_notices
 from trafficcli.runs.mirror.tracking import Tracker
 from trafficcli.runs.runner import BaseRun
 from trafficcli.runs.spec import Spec
@@ -157,7 +158,8 @@ class TrackForecaster:
 
         options: `map` and `origin`, as the `dataset.*` keys.
         """
-        return self.forecast_cases(self.read(data, **options))
+        with isolated():
+            return with_notices(self.forecast_cases(self.read(data, **options)))
 
     def read(self, data: str | os.PathLike[str], **options: Any) -> Cases:
         if not isinstance(data, str | os.PathLike):

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from trafficcli._studies.backtest.plots import fold_table, scores_over_time
+from trafficcli._studies.children import adopt_notices
 from trafficcli.errors import UserError
 from trafficcli.evaluation.assessment import scorable_origins
 from trafficcli.evaluation.tally import Scores
@@ -51,6 +52,7 @@ def write_backtest(
     folder: RunFolder, folds: Sequence[RunFolder], job: DetectorRun, tracker: Tracker
 ) -> Table:
     """Write the forecasts, scores and report of all folds; return the table to print."""
+    adopt_notices(folds)
     with parquet_writer(folder.forecasts) as append:
         for number, fold in enumerate(folds, 1):
             for batch in pq.ParquetFile(fold.forecasts).iter_batches(1_000_000):

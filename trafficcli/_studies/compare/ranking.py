@@ -1,11 +1,11 @@
 """From finished run folders to a leaderboard."""
 
 import json
-import logging
 from collections.abc import Sequence
 from typing import Any
 
 from trafficcli._config.study_settings import CompareSettings
+from trafficcli._studies.children import adopt_notices
 from trafficcli.errors import UserError
 from trafficcli.exhibits import Table
 from trafficcli.runs.folder import RunFolder
@@ -13,8 +13,6 @@ from trafficcli.runs.kinds import kind_of
 from trafficcli.runs.kinds.base import Contenders
 from trafficcli.runs.mirror.tracking import Tracker
 from trafficcli.runs.spec import restored
-
-log = logging.getLogger(__name__)
 
 
 def check_comparable(runs: Sequence[RunFolder]) -> None:
@@ -55,4 +53,5 @@ def write_comparison(
     """Write the tables and the report; return the tables that are worth printing."""
     runs = [run for seeds in contenders.values() for run in seeds]
     check_comparable(runs)
+    adopt_notices(runs)
     return kind_of(runs[0]).compare(folder, contenders, settings.groups, tracker, settings)

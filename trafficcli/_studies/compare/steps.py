@@ -1,6 +1,5 @@
 """Ranking models that are trained for the purpose, or runs that exist."""
 
-import logging
 import re
 import shlex
 from collections.abc import Sequence
@@ -30,14 +29,13 @@ from trafficcli._studies.resuming import (
     require_same_study,
 )
 from trafficcli.errors import TrainingError, UserError
+from trafficcli.notices import notify
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds import kind_of
 from trafficcli.runs.kinds.base import Contenders
 from trafficcli.runs.mirror.content import flatten
 from trafficcli.runs.mirror.tracking import tracked
 from trafficcli.runs.spec import Config, Spec, in_circumstances, restored
-
-log = logging.getLogger(__name__)
 
 Lineup = list[str] | dict[str, str]
 
@@ -73,7 +71,9 @@ def compare(
 def _compare_runs(
     request: Request, folder: RunFolder | None, base: Config, patterns: Sequence[str]
 ) -> Comparison:
-    request.allow_only(("compare", "mlflow", "plot_format"), "existing runs have fixed it.")
+    request.allow_only(
+        ("compare", "mlflow", "report", "plot_format"), "existing runs have fixed it."
+    )
     settings, runs = sections_of(base), open_runs(patterns)
     check_comparable(runs)
     folder = folder or RunFolder.create(
@@ -83,6 +83,7 @@ def _compare_runs(
             "runs": [str(run.path) for run in runs],
             "compare": base["compare"],
             "mlflow": base["mlflow"],
+            "report": settings.report,
             "plot_format": settings.plot_format,
         },
         command="compare",
@@ -205,7 +206,8 @@ def _finished(children: Sequence[Child]) -> Contenders:
         if child.ended:
             contenders.setdefault(child.labels["model"], []).append(RunFolder(child.path))
         else:
-            log.warning("%s failed and is left out: %s", child.path.name, child.record.get("error"))
+            cause = child.record.get("error")
+            notify("run_failed", f"{child.path.name} failed and is left out: {cause}")
     if not contenders:
         raise TrainingError("Every run failed; the warnings above say why.")
     return contenders

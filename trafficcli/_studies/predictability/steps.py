@@ -127,7 +127,7 @@ def _load(spec: Spec, settings: Predictability) -> tuple[DetectorRun, bool]:
     task = spec.task.model_copy(update={"target": panel.resolve_target("auto", "flow")})
     counted = DetectorRun.load(replace(spec, task=task), panel)
     road = accumulated(counted.panel, settings.link_km, settings.lanes)
-    return DetectorRun(spec, road, counted.periods), True
+    return DetectorRun(spec.for_data(road), road, counted.periods), True
 
 
 def _judge(

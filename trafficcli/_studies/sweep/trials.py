@@ -10,10 +10,11 @@ import pandas as pd
 from tqdm import tqdm
 
 from trafficcli._config.study_settings import RAW_SCORES, SweepSettings
-from trafficcli._studies.children import Child, require_children_alike
+from trafficcli._studies.children import Child, adopt_notices, require_children_alike
 from trafficcli._studies.sweep.search import GridSearch, Parameters, Search, Space, Span
 from trafficcli.errors import TrainingError
 from trafficcli.files import write_text
+from trafficcli.notices import notify
 from trafficcli.reporting.text.export import save_table
 from trafficcli.runs.folder import RunFolder, to_yaml
 from trafficcli.runs.mirror.tracking import Tracker
@@ -45,7 +46,7 @@ class Sweep:
             row = self._row(child.path)
             plan.tell(row["trial"], row["status"], row.get(self.settings.metric))
             if row["status"] == "failed":
-                log.warning("Trial %d failed: %s", row["trial"], row["error"])
+                notify("run_failed", f"Trial {row['trial']} failed: {row['error']}")
             bar.update()
 
         def unfinished() -> Iterator[Child]:
@@ -71,10 +72,11 @@ class Sweep:
             )
             trials = pd.DataFrame([self._row(record.parent) for record in started])
             save_table(trials, self.folder.path / "trials.csv")
+        adopt_notices(self.folder.started)
         require_children_alike(self.folder)
         self._choose(trials, tracker)
         if absent := [name for name in self.settings.show or () if name not in trials]:
-            log.warning("sweep.show names %s, which no trial has.", ", ".join(absent))
+            notify("unknown_score", f"sweep.show names {', '.join(absent)}, which no trial has.")
         return trials
 
     def _plan(self) -> GridSearch | Search:

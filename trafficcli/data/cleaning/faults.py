@@ -4,7 +4,6 @@ A reading is judged by the readings before it alone. So the first hour or so of 
 it would have on the day, and a forecast never gains from what was found out later.
 """
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
@@ -16,8 +15,7 @@ from trafficcli.arrays import Array, ratio
 from trafficcli.data.cleaning.health import STUCK_FOR, STUCK_STEPS
 from trafficcli.data.panel import Panel
 from trafficcli.data.seasonal.profile import day_number, slot_of, slots_per_day
-
-log = logging.getLogger(__name__)
+from trafficcli.notices import Period, notify, period_of
 
 MOST_NAMED = 5
 JUDGED = ("flow", "speed")
@@ -88,16 +86,21 @@ def without_faults(panel: Panel, in_hindsight: bool = False) -> Panel:
 
 
 def warn_of_faults(table: pd.DataFrame, dropped: bool) -> None:
+    def concerned(faults: pd.DataFrame) -> tuple[pd.Series, Period]:
+        return faults.sensor, period_of([*faults["first"], *faults["last"]])
+
     if len(plain := table[table.plain]):
         outcome = (
             "They count as missing; if the road was really so, set dataset.faults=keep."
             if dropped
             else "They are taken at their word; dataset.faults=drop would leave them out."
         )
-        log.warning("Readings look faulty: %s. %s", "; ".join(describe(plain, MOST_NAMED)), outcome)
+        named = "; ".join(describe(plain, MOST_NAMED))
+        notify("faulty_readings", f"Readings look faulty: {named}. {outcome}", *concerned(plain))
     if len(doubtful := table[~table.plain]):
         named = "; ".join(describe(doubtful, MOST_NAMED))
-        log.warning("Check the detector, unless the traffic changed: %s. They are kept.", named)
+        text = f"Check the detector, unless the traffic changed: {named}. They are kept."
+        notify("changed_scale", text, *concerned(doubtful))
 
 
 def describe(table: pd.DataFrame, most: int) -> list[str]:

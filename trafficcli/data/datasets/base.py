@@ -24,6 +24,7 @@ from trafficcli.data.routes import Route, known_on_arrival, with_trip_truth
 from trafficcli.data.seasonal.profile import day_fraction
 from trafficcli.data.splits import Periods, Split
 from trafficcli.errors import UserError, abridge
+from trafficcli.notices import notify
 from trafficcli.settings import Settings, Share
 
 log = logging.getLogger(__name__)
@@ -120,7 +121,10 @@ class Dataset(DataSource):
             )
         holidays = self.calendar()
         if holidays.dates and not holidays.on(panel.times.to_numpy()).any():
-            log.warning("No day in %s is in the data, so none can be learned from.", self.holidays)
+            notify(
+                "no_holiday_in_data",
+                f"No day in {self.holidays} is in the data, so none can be learned from.",
+            )
         return replace(panel, holidays=holidays, known_ahead=tuple(self.known_ahead))
 
     def calendar(self) -> Holidays:
@@ -179,7 +183,11 @@ class Dataset(DataSource):
             )
         if not usable.all():
             sensors = np.array(panel.sensors)
-            log.info("Left out, with too few training readings: %s", abridge(sensors[~usable]))
+            text = f"Left out, with too few training readings: {abridge(sensors[~usable])}."
+            if self.min_observed:
+                log.info("%s", text)  # As was asked for.
+            else:
+                notify("sensor_left_out", text, sensors[~usable])
             panel = panel.select(sensors[usable].tolist())
         if panel.graph is None:
             training = panel.readings(target)[: periods.train.stop]

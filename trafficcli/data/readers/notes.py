@@ -1,13 +1,12 @@
 """What the reader guessed, and what it has learned from earlier tables of the same data."""
 
-import logging
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from trafficcli.data.readers.options import DateOrder
 from trafficcli.data.readers.time_zones import ZoneEvidence
-
-log = logging.getLogger(__name__)
+from trafficcli.notices import Period, notify
 
 
 class Notes:
@@ -18,11 +17,11 @@ class Notes:
     pages: for each page of a longer answer, its own rows and those of all pages.
     """
 
-    MOST_WARNINGS = 8
+    MOST_OF_A_KIND = 3
 
     def __init__(self, remembered: Mapping[str, Any] | None = None) -> None:
         self.guesses: dict[str, None] = {}
-        self.warnings = 0
+        self._raised: Counter[str] = Counter()
         self.remembered = remembered or {}
         self.date_order: DateOrder | None = None
         self.variable: str | None = None
@@ -40,11 +39,14 @@ class Notes:
             self._topics.add(topic)
             self.guess(text)
 
-    def warn(self, text: str) -> None:
+    def warn(
+        self, code: str, text: str, sensors: Iterable[str] = (), period: Period | None = None
+    ) -> None:
+        """A guess that is also a notice. A folder of files may give hundreds of one kind."""
         if text not in self.guesses:
-            self.warnings += 1
-            if self.warnings <= self.MOST_WARNINGS:
-                log.warning("%s", text)
-            elif self.warnings == self.MOST_WARNINGS + 1:
-                log.warning("There are more warnings; `traffic inspect` lists them all.")
+            self._raised[code] += 1
+            if self._raised[code] <= self.MOST_OF_A_KIND:
+                notify(code, text, sensors, period)
+            else:
+                notify(code, "There are more warnings of this kind; `traffic inspect` lists all.")
         self.guess(text)

@@ -8,10 +8,10 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
+from trafficcli.data import variables
 from trafficcli.data.panel import SPOT_SPEED
 
-VARIABLES = ("speed", "flow", "occupancy", "journey_time")
-COVARIATES = ("rain",)
+VARIABLES, COVARIATES = tuple(variables.VARIABLES), tuple(variables.COVARIATES)
 
 # Matched against a name's words in this order, so "travel time" is not taken for a time.
 MEASURES = {

@@ -1,6 +1,5 @@
 """Track files in the format of the INTERACTION data set, and finding their maps."""
 
-import logging
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -13,8 +12,7 @@ from trafficcli.data.readers.side_files.lists import Listing, source_at, unit_si
 from trafficcli.data.trajectories.lanes import LaneMap
 from trafficcli.data.trajectories.recording import Recording
 from trafficcli.errors import UserError, abridge
-
-log = logging.getLogger(__name__)
+from trafficcli.notices import notify
 
 Origin = tuple[float, float]
 NEEDED = ("track_id", "timestamp_ms", "x", "y")
@@ -43,9 +41,10 @@ def read_tracks(path: Path, lanes: LaneMap) -> list[Recording]:
     )
     if len(lacking := rows.index[rows.isna().any(axis=1) | (rows["agent"] == "")]):
         line = table.lines[lacking[0]]
-        log.warning(
-            "%s, line %d lacks a track, a time or a position. Such rows (%d) were left out.",
-            *(path.name, line, len(lacking)),
+        notify(
+            "rows_left_out",
+            f"{path.name}, line {line} lacks a track, a time or a position. Such rows "
+            f"({len(lacking)}) were left out.",
         )
     rows = rows.drop(lacking)
     if rows.empty:
@@ -67,7 +66,9 @@ def find_lanes(
     nearby = (folder / f"{_place(path)}.osm" for folder in folders)
     if found := given or next(filter(Path.is_file, nearby), None):
         return read(found, origin or _stated_origin(path.with_name("meta_data.csv")))
-    log.warning("No map was found for %s, so it has no lanes. Give dataset.map=FILE.", path.name)
+    notify(
+        "no_map", f"No map was found for {path.name}, so it has no lanes. Give dataset.map=FILE."
+    )
     return LaneMap.of([])
 
 

@@ -1,6 +1,5 @@
 """`anyroad`: a network that has learned from other roads, and is tuned to this one."""
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -33,11 +32,10 @@ from trafficcli.models.anyroad.transforms import transform_of
 from trafficcli.models.anyroad.tuning import TunedNetwork, tuning_loss
 from trafficcli.models.base import Weights, prefixed, under
 from trafficcli.models.networks.base import NeuralForecaster
+from trafficcli.notices import Notice, notify, period_of
 from trafficcli.training.device import to_tensors
 from trafficcli.training.loop import Examples, Objective
 from trafficcli.training.settings import FitOptions
-
-log = logging.getLogger(__name__)
 
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
 # Rows × sensors whose tables are held at once, at some 170 bytes each.
@@ -59,9 +57,10 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
 
     def learn(self, data: FitData, options: FitOptions) -> Weights:
         if found := outside_scope(self.layout):
-            log.warning(
-                "This is outside what anyroad was trained for: %s. Judge it by its scores.",
-                "; ".join(found),
+            notify(
+                "outside_pretraining",
+                f"This is outside what anyroad was trained for: {'; '.join(found)}. Judge it by "
+                "its scores.",
             )
         if not self.tune:
             return self.prepare(data)
@@ -149,18 +148,23 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
             cut = partial(self._cut, panel, inputs, added)
             yield self._forecast(panel, origins, cut)
 
-    def doubts(self, panel: Panel) -> list[str]:
+    def notices(self, panel: Panel) -> list[Notice]:
         known = with_stored_history(panel, self.task.target, under("recalled", self.weights))
         unfounded = without_earlier_day(known, self.task)
         if not unfounded.any():
             return []
-        sensors = abridge(np.array(panel.sensors)[unfounded.any(axis=0)])
-        return [
-            f"For {unfounded.any(axis=1).sum()} of the {self.task.horizon} steps ahead at "
-            f"{sensors}, there is no reading from that hour of a recent like day (working day or "
-            "weekend). Those forecasts are guesses, and their intervals may be far too narrow. "
-            "Give data that covers these hours."
-        ]
+        sensors = np.array(panel.sensors)[unfounded.any(axis=0)].tolist()
+        times = panel.clock(np.array([len(panel) - 1]), self.task.steps)[0, unfounded.any(axis=1)]
+        text = (
+            f"For {len(times)} of the {self.task.horizon} steps ahead at {abridge(sensors)}, "
+            "there is no reading from that hour of a recent like day (working day or weekend). "
+            "Those forecasts are guesses, and their intervals may be far too narrow. Give data "
+            "that covers these hours."
+        )
+        return [Notice("no_like_day", text, sensors, period_of(times))]
+
+    def doubts(self, panel: Panel) -> list[str]:
+        return [notice.text for notice in self.notices(panel)]
 
     @property
     def inputs(self) -> tuple[str, ...]:

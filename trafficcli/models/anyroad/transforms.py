@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trafficcli.arrays import Array
+from trafficcli.data.variables import variable_named
 
 LONGEST_DELAY = 20
 
@@ -55,5 +56,4 @@ JOURNEY = Transform(_reciprocal, _reciprocal, 4, "flow")
 
 
 def transform_of(variable: str) -> Transform:
-    """Anything but a speed or a journey time is treated as a count."""
-    return {"speed": SPEED, "journey_time": JOURNEY}.get(variable, COUNT)
+    return {"linear": SPEED, "root": COUNT, "reciprocal": JOURNEY}[variable_named(variable).scale]

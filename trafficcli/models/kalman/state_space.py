@@ -159,7 +159,7 @@ class StateSpace(Forecaster):
         ranked = sorted(
             (slot for slot in usual if not np.isnan(usual[slot])), key=usual.__getitem__
         )
-        if self.task.target != "speed":
+        if not self.task.variable.high_is_good:
             ranked.reverse()
 
         matrices = {}

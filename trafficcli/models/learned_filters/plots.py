@@ -37,7 +37,7 @@ def matrix_plots(
     matrices_at: the local matrices [origin, sensor, k] at some origins, by name.
     """
     readings = task.last_values(panel, origins)
-    load = observed_mean(readings, axis=1) * (-1 if task.target == "speed" else 1)
+    load = observed_mean(readings, axis=1) * (-1 if task.variable.high_is_good else 1)
     ranked = origins[np.argsort(load)][: np.sum(~np.isnan(load))]
     if not len(ranked):
         return []

@@ -3,13 +3,14 @@
 import base64
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from trafficcli.exhibits import Exhibit, Table
 from trafficcli.files import write_text
+from trafficcli.notices import Notice, collecting
 from trafficcli.reporting.page.explorer import Explorer
 from trafficcli.reporting.page.interactive import chart_data
 from trafficcli.reporting.page.verdict import Finding
@@ -30,18 +31,20 @@ class Page:
     verdict: Sequence[Finding] = ()
     explorer: Explorer | None = None
     config: str = ""
+    notices: Sequence[Notice] = ()
 
     def save(self, path: Path, plots: Path | None = None, plot_format: str = "png") -> None:
         """plots: a folder that keeps each picture as a PNG file, and in `plot_format` too."""
         pictures = {}
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, collecting() as in_drawing:
             for exhibit in self.exhibits:
                 if not isinstance(exhibit, Table):
                     folder = plots or Path(scratch)
                     for suffix in dict.fromkeys(["png", plot_format]):
                         draw(exhibit, folder / f"{exhibit.name}.{suffix}", self.source)
                     pictures[exhibit.name] = (folder / f"{exhibit.name}.png").read_bytes()
-        write_text(path, self._html(pictures))
+        notices = list(dict.fromkeys([*self.notices, *in_drawing]))
+        write_text(path, replace(self, notices=notices)._html(pictures))
 
     def _html(self, pictures: Mapping[str, bytes]) -> str:
         """A chart has its picture too, for print and for the mail programs that run no script."""

@@ -65,7 +65,7 @@ class Explorer:
         return {
             "quantity": with_unit(task.target, self.layout.unit),
             "error": with_unit("forecast less reading", self.layout.unit),
-            "highIsGood": task.target == "speed",
+            "highIsGood": task.variable.high_is_good,
             "level": f"{100 * task.level:g}%",
             "sensors": list(excerpt.sensors),
             "models": list(excerpt.models),

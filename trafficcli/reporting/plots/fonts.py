@@ -1,6 +1,5 @@
 """Drawing names in scripts that matplotlib's own font lacks."""
 
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-log = logging.getLogger(__name__)
+from trafficcli.notices import notify
 
 USUAL_FONT = "DejaVu Sans"
 
@@ -51,9 +50,9 @@ def _covered(path: str, letters: frozenset[str]) -> set[str]:
     return set()
 
 
-@cache
 def _warn_of_boxes() -> None:
-    log.warning(
+    notify(
+        "missing_font",
         "Some names are drawn as boxes, since no installed font has their letters. Install one "
-        "that does, such as Noto Sans CJK, and delete matplotlib's font cache."
+        "that does, such as Noto Sans CJK, and delete matplotlib's font cache.",
     )

@@ -62,7 +62,7 @@ def time_space_forecast(layout: Layout, panel: Panel, origins: Array, forecasts:
         "local time",
         with_unit(task.target, layout.unit),
     )
-    colours = "high_is_good" if task.target == "speed" else "magnitude"
+    colours = "high_is_good" if task.variable.high_is_good else "magnitude"
     return Heatmaps("time_space", "Time and space", caption, matrices, *axes, colours)  # type: ignore[arg-type]
 
 

@@ -7,20 +7,31 @@ import pandas as pd
 
 from trafficcli.errors import abridge
 from trafficcli.evaluation.tally import Scores
+from trafficcli.notices import Notice, period_of
 from trafficcli.reporting.text.tables import stronger_baseline
 
 # Smaller shortfalls than these are often chance.
 WORSE_BY, UNDER_COVERED_BY, UNDER_COVERED_IN_JAMS_BY = 0.02, 0.03, 0.05
 SHORT_VALIDATION = pd.Timedelta(days=3)
+# These judge one model, and so are no doubts about a study that ranks it among others.
+ON_THE_SCORES = ("worse_than_simple_rule", "low_coverage")
+
+
+def score_notices(scores: Scores, level: float, record: Mapping[str, Any]) -> list[Notice]:
+    """scores: of the test period. record: the run's `run.json`."""
+    spans = {name: period_of(ends) for name, ends in record["periods"].items()}
+    lost, narrow = against_simple_rules(scores), under_coverage(scores, level)
+    short = short_validation(record)
+    return [
+        *(Notice("worse_than_simple_rule", text, period=spans["test"]) for text in lost),
+        *(Notice("low_coverage", text, period=spans["test"]) for text in narrow),
+        *(Notice("short_validation", text, period=spans["validation"]) for text in short),
+    ]
 
 
 def cautions(scores: Scores, level: float, record: Mapping[str, Any]) -> list[str]:
-    """scores: of the test period. record: the run's `run.json`."""
-    return [
-        *against_simple_rules(scores),
-        *under_coverage(scores, level),
-        *short_validation(record),
-    ]
+    """The texts of `score_notices`."""
+    return list(map(str, score_notices(scores, level, record)))
 
 
 def short_validation(record: Mapping[str, Any]) -> Iterator[str]:

@@ -15,6 +15,7 @@ from trafficcli.data.resampling import resample
 from trafficcli.data.splits import Periods
 from trafficcli.data.task import Task
 from trafficcli.data.units import duration
+from trafficcli.data.variables import variable_named
 from trafficcli.errors import abridge, counted
 from trafficcli.exhibits import Heatmaps, time_labels, with_unit
 
@@ -110,7 +111,7 @@ def time_space(panel: Panel, variable: str) -> Heatmaps:
         "sensor",
         "local time",
         unit,
-        "high_is_good" if variable == "speed" else "magnitude",
+        "high_is_good" if variable_named(variable).high_is_good else "magnitude",
     )
 
 

@@ -11,6 +11,7 @@ from trafficcli.data.datasets.base import DataSource
 from trafficcli.data.panel import Panel
 from trafficcli.exhibits import Exhibit, Table
 from trafficcli.models.base import Model
+from trafficcli.notices import Notice
 from trafficcli.reporting.page.review import Review
 from trafficcli.reporting.page.verdict import Finding
 from trafficcli.runs.folder import RunFolder
@@ -74,9 +75,12 @@ class Kind(ABC):
     def headline(self, run: RunFolder) -> Table:
         """The main test scores."""
 
-    def cautions(self, run: RunFolder) -> list[str]:
-        """Reasons not to trust the run."""
+    def score_notices(self, run: RunFolder) -> list[Notice]:
+        """Reasons in its scores not to trust the run."""
         return []
+
+    def cautions(self, run: RunFolder) -> list[str]:
+        return list(map(str, self.score_notices(run)))
 
     def verdict(self, run: RunFolder) -> list[Finding]:
         """How good the run is, in plain words, from its scores alone."""

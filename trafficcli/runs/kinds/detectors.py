@@ -13,11 +13,12 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.splits import Periods
 from trafficcli.errors import UserError
 from trafficcli.exhibits import Table
+from trafficcli.notices import Notice
 from trafficcli.reporting.page.review import Review
 from trafficcli.reporting.page.verdict import Finding
 from trafficcli.reporting.plots.future_forecast import future_chart, future_table
 from trafficcli.reporting.text import tables
-from trafficcli.reporting.text.cautions import cautions
+from trafficcli.reporting.text.cautions import score_notices
 from trafficcli.runs.detector_run import DetectorRun
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds.base import Contenders, FutureForecast, Kind, Rescoring
@@ -84,8 +85,8 @@ class Detectors(Kind):
         layout, scores = run.layout, run.metrics["test"]
         return tables.headline(run.record["model"], scores, layout.unit, layout.task.level)
 
-    def cautions(self, run: RunFolder) -> list[str]:
-        return cautions(run.metrics["test"], run.layout.task.level, run.record)
+    def score_notices(self, run: RunFolder) -> list[Notice]:
+        return score_notices(run.metrics["test"], run.layout.task.level, run.record)
 
     def verdict(self, run: RunFolder) -> list[Finding]:
         return review_of({run.record["model"]: [run]}).verdict(with_hours=False)

@@ -1,6 +1,5 @@
 """Reaching the MLflow store, and saying what to do when that fails."""
 
-import logging
 import os
 import re
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from urllib.parse import urlparse
 
 from filelock import FileLock
 
+from trafficcli.notices import notify
 from trafficcli.runs.folder import OUTPUTS
 from trafficcli.runs.isolation import environment_kept, hushed
 from trafficcli.runs.mirror.relocation import ARTIFACTS, follow_move
@@ -18,7 +18,6 @@ from trafficcli.runs.mirror.relocation import ARTIFACTS, follow_move
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-log = logging.getLogger(__name__)
 
 SQLITE = "sqlite:///"
 PROBE_SECONDS = 4
@@ -90,10 +89,10 @@ def experiment_id(client: "MlflowClient", name: str) -> str:
     if found:
         return found.experiment_id
     if candidate != name:
-        log.warning(
-            "The MLflow experiment '%s' is deleted, so runs go to '%s'. To have it back, use "
-            "`mlflow experiments restore`; or set mlflow.experiment=NAME.",
-            *(name, candidate),
+        notify(
+            "deleted_experiment",
+            f"The MLflow experiment '{name}' is deleted, so runs go to '{candidate}'. To have it "
+            "back, use `mlflow experiments restore`; or set mlflow.experiment=NAME.",
         )
     return _create_experiment(client, candidate)
 

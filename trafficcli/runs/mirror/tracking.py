@@ -3,9 +3,10 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from trafficcli.notices import collected, notify
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.mirror.content import Point, curves_so_far, score_points, status_of
 from trafficcli.runs.mirror.store import connect, explained, tracking_uri, using_mlflow
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
     from trafficcli.runs.mirror.run import Mirror
-
-# Most of these were released here, and live in `mirror`.
 
 log = logging.getLogger(__name__)
 
@@ -85,10 +84,11 @@ class Tracker:
                 yield
         except Exception as error:
             if not self._has_warned:
-                log.warning(
-                    "%s The run goes on, its folder will be complete, and `traffic sync` brings "
-                    "MLflow up to date later. To do without it, set mlflow.enabled=false.",
-                    explained(error, self.uri),
+                notify(
+                    "mlflow_failed",
+                    f"{explained(error, self.uri)} The run goes on, its folder will be complete, "
+                    "and `traffic sync` brings MLflow up to date later. To do without it, set "
+                    "mlflow.enabled=false.",
                 )
             self._mirror, self._has_warned = None, True
 
@@ -101,6 +101,7 @@ def tracked(folder: RunFolder, settings: Tracking) -> Iterator[Tracker]:
         try:
             with folder.working():
                 yield (tracker := Tracker(folder, settings))
+                folder.save_notices(collected())
         except KeyboardInterrupt:
             if "mlflow_parent" not in folder.record:
                 log.info("%s", folder.how_to_go_on)
@@ -108,3 +109,5 @@ def tracked(folder: RunFolder, settings: Tracking) -> Iterator[Tracker]:
         finally:
             if tracker:
                 tracker.end(status_of(folder))
+                with suppress(OSError):  # With those of a failure, and of MLflow's last step.
+                    folder.save_notices(collected())

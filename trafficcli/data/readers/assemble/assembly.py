@@ -66,8 +66,9 @@ def assemble(
         is_stray, exists = np.isin(part.time.values, far), ~np.isnan(stamps)
         if (skipped := ~exists & ~is_stray & ~np.isnan(part.time.values)).any():
             notes.warn(
+                "skipped_time",
                 f"{part.line(part.time.values[skipped][0])}: the clocks of {zone} skip this time, "
-                "so it was left out. If the data ignores them, set dataset.clock_changes=false."
+                "so it was left out. If the data ignores them, set dataset.clock_changes=false.",
             )
         if regular:
             stamps[exists] = interval_starts(
@@ -126,8 +127,9 @@ def _zone(options: ReadOptions, notes: Notes) -> str | None:
     zone = options.timezone or notes.zones.zone()
     if zone in ("UTC", "Etc/UTC") and not options.timezone:
         notes.warn(
+            "utc_times",
             "The times are in UTC, and traffic follows the local clock. Name the road's zone, as "
-            "in dataset.timezone=Europe/Amsterdam."
+            "in dataset.timezone=Europe/Amsterdam.",
         )
     elif zone and not options.timezone and options.clock_changes:
         hint = "; name the road's zone if its clocks change" if is_fixed_offset(zone) else ""
@@ -257,8 +259,9 @@ def _place(
             if in_one_channel or len(clashes) > max(MOST_CONFLICTS * filled, 12):
                 raise _contradiction(strict, variable, where, len(clashes))
             notes.warn(
+                "repeats_averaged",
                 f"Different values of {variable} for one time were averaged: {where}, "
-                f"{len(clashes)} in all. This is expected where the clocks go back."
+                f"{len(clashes)} in all. This is expected where the clocks go back.",
             )
         elif strict:
             notes.guess("Repeated rows count once.")

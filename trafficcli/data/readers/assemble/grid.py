@@ -35,7 +35,8 @@ def strays(records: Sequence[Records], notes: Notes) -> Array:
         for stamp in np.intersect1d(found, part.time.values):
             shown = np.datetime64(int(np.clip(stamp, -1e15, 1e15)), "ms").astype("datetime64[s]")
             notes.warn(
-                f"{part.line(stamp)}: {shown} is far from all other times, and was left out."
+                "stray_time",
+                f"{part.line(stamp)}: {shown} is far from all other times, and was left out.",
             )
     return found
 

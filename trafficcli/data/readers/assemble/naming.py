@@ -142,7 +142,7 @@ def _one_spelling(records: list[Records], notes: Notes) -> list[Records]:
     if not usual:
         return records
     pairs = abridge((f"'{other}' as '{kept}'" for other, kept in usual.items()), 4)
-    notes.warn(f"Ids that differ only by case, spaces or .0 are one sensor: {pairs}.")
+    notes.warn("ids_merged", f"Ids that differ only by case, spaces or .0 are one sensor: {pairs}.")
     return [_renamed(part, lambda sensor: usual.get(sensor, sensor)) for part in records]
 
 

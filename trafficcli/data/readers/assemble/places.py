@@ -12,7 +12,7 @@ from trafficcli.data.readers.assemble.records import places_of
 from trafficcli.data.readers.cells.coded import labels
 from trafficcli.data.readers.cells.sheets import Sheet
 from trafficcli.data.readers.columns.roles import identity_columns, sensor_column
-from trafficcli.data.units import KM_PER_MILE
+from trafficcli.data.variables import KM_PER_MILE
 
 EARTH_KM = 6371.0
 # Postmiles and kilometre posts grow to the north and east.
@@ -41,6 +41,12 @@ def locate(panel: Panel, places: pd.DataFrame) -> Panel:
         text = places.get(role, pd.Series(index=places.index)).astype("str")
         return pd.to_numeric(text.str.replace(",", "."), errors="coerce")
 
+    north, east = numbers("latitude"), numbers("longitude")
+    # Exports write 0, 0 for a place that is unknown.
+    on_earth = (north.abs() <= 90) & (east.abs() <= 180) & ((north != 0) | (east != 0))
+    degrees = {sensor: (north[sensor], east[sensor]) for sensor in places.index[on_earth]}
+    panel = replace(panel, coordinates={**panel.coordinates, **degrees})
+
     km = numbers("kilometre").fillna(KM_PER_MILE * numbers("postmile"))
     if km.notna().mean() > 0.5:
         roads = (
@@ -55,7 +61,7 @@ def locate(panel: Panel, places: pd.DataFrame) -> Panel:
         positions = roads["km"].to_numpy() + 10_000 * road
         return replace(panel.select(roads.index.tolist()), graph=graph, positions=positions)
 
-    latitude, longitude = np.radians(numbers("latitude")), np.radians(numbers("longitude"))
+    latitude, longitude = np.radians(north), np.radians(east)
     if (latitude + longitude).notna().mean() > 0.5:
         points = EARTH_KM * np.column_stack([latitude, longitude * np.cos(latitude.mean())])
         return replace(panel, graph=Graph.nearest(points))

@@ -193,7 +193,7 @@ def _usable_rows(columns: Columns, roles: Roles, times: Times, notes: Notes) -> 
                     f"{first}, nor are {len(broken) - 1} more. "
                     "Check dataset.columns.time and dataset.date_order."
                 )
-            notes.warn(f"{first}. Such rows ({len(broken)}) were left out.")
+            notes.warn("rows_left_out", f"{first}. Such rows ({len(broken)}) were left out.")
         else:
             notes.guess("Rows without a time, such as blank rows and totals, were left out.")
     for labels in map(columns.labels, roles.sensor[:1]):
@@ -205,8 +205,9 @@ def _usable_rows(columns: Columns, roles: Roles, times: Times, notes: Notes) -> 
             )
         if len(unowned):
             notes.warn(
+                "rows_left_out",
                 f"{sheet.line(unowned[0])} names no sensor. Such rows ({len(unowned)}) were left "
-                "out."
+                "out.",
             )
             kept[unowned] = False
     return kept

@@ -121,8 +121,9 @@ def _without_summaries(records: list[Records], notes: Notes) -> list[Records]:
     dated = [part for part in records if part.dated]
     if not dated:
         notes.warn(
+            "no_dates",
             f"{records[0].name} has times of day but no date. The first day is 1970-01-01 unless "
-            "you set dataset.start."
+            "you set dataset.start.",
         )
         return records
     finest: dict[str, float] = {}
@@ -132,7 +133,10 @@ def _without_summaries(records: list[Records], notes: Notes) -> list[Records]:
     if len(kept) < len(records):
         passed = {part.name for part in records} - {part.name for part in kept}
         told = abridge(sorted(passed)) or "some tables"
-        notes.warn(f"Passed over, for lacking a date or having longer steps than the rest: {told}.")
+        notes.warn(
+            "table_passed_over",
+            f"Passed over, for lacking a date or having longer steps than the rest: {told}.",
+        )
     return kept
 
 
@@ -160,6 +164,7 @@ def _check_pages(notes: Notes) -> None:
         )
         if rows < promised:
             notes.warn(
+                "missing_pages",
                 f"Pages are missing: the data has {rows:,} of the {promised:,} rows that it "
-                "announces. Put all pages in one folder."
+                "announces. Put all pages in one folder.",
             )

@@ -133,7 +133,9 @@ class NumberParser:
                     f"{first}, nor are {len(strange) - 1} more. If it marks a missing reading, "
                     "list it in dataset.missing=[...]; otherwise check dataset.columns."
                 )
-            self.notes.warn(f"{first}. Such cells ({len(strange)}) count as missing.")
+            self.notes.warn(
+                "unreadable_cells", f"{first}. Such cells ({len(strange)}) count as missing."
+            )
         return values[codes]
 
     def _mark(self, numeric: Mapping[int, str], variable: str, name: str, codes: Array) -> str:

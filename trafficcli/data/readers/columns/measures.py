@@ -123,7 +123,9 @@ def vehicle_speeds(sheet: Sheet, free: Mapping[int, str], notes: Notes) -> list[
     if len(found := list(filter(fits, nameless))) != 1:
         notes.guess("No column is clearly the vehicles' speed (dataset.columns.speed).")
         return []
-    notes.warn(f"Column {found[0] + 1} is taken to be the speed (dataset.columns.speed).")
+    notes.warn(
+        "guessed_speed", f"Column {found[0] + 1} is taken to be the speed (dataset.columns.speed)."
+    )
     return [Measure(found[0], "speed")]
 
 
@@ -219,7 +221,8 @@ def _without_percentiles(columns: dict[int, str], notes: Notes) -> dict[int, str
     means = {k: name for k, name in columns.items() if not is_percentile(name)}
     if not means:
         notes.warn(
-            f"The only speed is '{next(iter(columns.values()))}', a percentile and not a mean."
+            "percentile_speed",
+            f"The only speed is '{next(iter(columns.values()))}', a percentile and not a mean.",
         )
     return means or columns
 
@@ -258,7 +261,10 @@ def _classes(sheet: Sheet, variable: str, columns: list[int], notes: Notes) -> l
             f"No column has the {variable} of all vehicles: {told} are merged (dataset.add_up)."
         )
     else:
-        notes.warn(f"The {variable} is that of one mode only, {told} (dataset.columns.{variable}).")
+        notes.warn(
+            "one_mode",
+            f"The {variable} is that of one mode only, {told} (dataset.columns.{variable}).",
+        )
     return chosen
 
 

@@ -20,10 +20,10 @@ from trafficcli.data.readers.columns.roles import Roles
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import NoReadingsError, ReadOptions, UndecidedError
 from trafficcli.data.units import conversion
+from trafficcli.data.variables import variable_named
 from trafficcli.errors import UserError, abridge
 
 LEAST_OBSERVED_PERCENT = 50
-HIGHEST = {"speed": 400, "occupancy": 100, "rain": 500}
 SENTINELS = (255, 999, 9999, 65535, 99999, 999999)
 # The roles of columns that say something about a row's readings.
 QUALIFYING = ("observed", "imputed", "valid", "status", "variable", "unit")
@@ -230,8 +230,9 @@ def _by_variable(
     for titled, (title, *passed) in rivals.items():
         if passed and any(parse_name(title).narrowness[1:]):
             notes.warn(
+                "one_mode",
                 f"The {titled} is that of '{title}' only, without {abridge(map(repr, passed))}. "
-                "Choose other rows with dataset.only."
+                "Choose other rows with dataset.only.",
             )
         yield titled, title, np.where(kinds.where(title.__eq__), values, np.nan)
 
@@ -249,7 +250,10 @@ def _stated_unit(
     named = names.unit_of(variable, title)
     if given := options.units.get(variable):
         if named and named != given and variable != "flow":
-            notes.warn(f"'{title}' says {named}, but dataset.units.{variable}={given} holds.")
+            notes.warn(
+                "unit_overruled",
+                f"'{title}' says {named}, but dataset.units.{variable}={given} holds.",
+            )
         return given
     if unit := form.units.get(variable) or named:
         return unit
@@ -272,7 +276,10 @@ def _foreign_unit(variable: str, text: str, notes: Notes) -> str:
     pattern = FOREIGN_UNITS.get(variable)
     if not pattern or not (found := re.search(rf"\b({pattern})$", names.words(text))):
         return ""
-    notes.warn(f"The unit in '{text}' cannot be converted; the numbers are kept as they are.")
+    notes.warn(
+        "foreign_unit",
+        f"The unit in '{text}' cannot be converted; the numbers are kept as they are.",
+    )
     return found[0].replace(" ", "/")
 
 
@@ -314,7 +321,7 @@ def _possible(values: Array, kept: Array, variable: str, notes: Notes) -> Array:
         return values
     if not kept.all():
         values[~kept] = np.nan
-    impossible = (values < 0) | (values > HIGHEST.get(variable, np.inf))
+    impossible = (values < 0) | (values > variable_named(variable).highest)
     top = np.max(values, where=~impossible & ~np.isnan(values), initial=0)
     if top in SENTINELS and 0 < 1.5 * np.max(values, where=values < top, initial=0) < top:
         impossible |= values == top

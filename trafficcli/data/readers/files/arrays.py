@@ -79,7 +79,8 @@ def read_npz(source: Source, options: ReadOptions, notes: Notes) -> Iterator[She
     start = options.start or published or "2018-01-01"
     if not (options.start or published):
         notes.warn(
-            f"{source.name} has no times. They start at {start} unless you set dataset.start."
+            "no_dates",
+            f"{source.name} has no times. They start at {start} unless you set dataset.start.",
         )
     notes.guess(f"Read as PEMS0x: 5-minute steps from {start} (dataset.start).")
     times = pd.date_range(start, periods=len(data), freq="5min", name="time")

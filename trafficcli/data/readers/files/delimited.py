@@ -136,7 +136,7 @@ def _ragged_rows(
                 f"Put quotes around values that contain '{sheet.delimiter}'."
             )
     if len(rows[-1]) < width and not text.endswith(("\n", "\r")):
-        notes.warn(f"{sheet.line(len(rows) - 1)} is cut short, and was left out.")
+        notes.warn("cut_short", f"{sheet.line(len(rows) - 1)} is cut short, and was left out.")
         rows.pop()
     return rows
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 from contextlib import suppress
+from functools import partial
 
 from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.files.sources import Source
@@ -66,10 +67,12 @@ def _likely_encoding(content: bytes, notes: Notes) -> str:
     replaced = content.decode(errors="replace")
     broken = replaced.count("\ufffd")
     if len(replaced) - len(replaced.encode("ascii", "ignore")) > 4 * broken:
-        notes.warn(f"{broken} bytes of the file are not UTF-8, and were replaced.")
+        notes.warn(
+            "unsure_encoding", f"{broken} bytes of the file are not UTF-8, and were replaced."
+        )
         return "utf-8"
     encoding = notes.encoding = notes.encoding or _detected(content)
-    tell = notes.guess if encoding == "cp1252" else notes.warn
+    tell = notes.guess if encoding == "cp1252" else partial(notes.warn, "unsure_encoding")
     name = "Windows-1252" if encoding == "cp1252" else encoding
     tell(f"The text was read as {name}. If names look wrong, set dataset.encoding.")
     return encoding

@@ -64,7 +64,10 @@ def attach_graph(panel: Panel, path: str, ids_path: str | None) -> Panel:
         kept = [node if node >= 0 else -1 - k for k, node in enumerate(nodes)]
         panel = replace(panel, graph=(graph := content.graph.among(kept)))
         if len(panel.sensors) > 1 and not len(graph.source):
-            notes.warn(f"No edge in {path} joins two sensors of the data. Check its columns.")
+            notes.warn(
+                "graph_without_edges",
+                f"No edge in {path} joins two sensors of the data. Check its columns.",
+            )
     return replace(panel, notes=(*panel.notes, *notes.guesses))
 
 
@@ -126,7 +129,11 @@ def _nodes(path: str, ids: Sequence[str], panel: Panel, notes: Notes) -> list[in
             f"{abridge(panel.sensors, 4)}. Use the same ids in both."
         )
     if absent:
-        notes.warn(f"{path} does not mention {abridge(absent)}; they have no neighbours.")
+        notes.warn(
+            "not_in_graph",
+            f"{path} does not mention {abridge(absent)}; they have no neighbours.",
+            absent,
+        )
     if unknown := [ids[node] for node in sorted(set(range(len(ids))) - set(nodes))]:
         notes.guess(f"The graph's {abridge(unknown, 4)} are not in the data, and were left out.")
     return nodes
@@ -222,7 +229,9 @@ def _from_edges(listing: Listing, notes: Notes) -> NamedGraph:
     codes = pd.factorize(np.array(list(map(id_key, spelled.ravel())), dtype=object))[0]
     ids = spelled.ravel()[np.unique(codes, return_index=True)[1]].tolist()
     if len(set(spelled.ravel())) > len(ids):
-        notes.warn(f"In {name}, ids that differ only by case, spaces or .0 are one sensor.")
+        notes.warn(
+            "ids_merged", f"In {name}, ids that differ only by case, spaces or .0 are one sensor."
+        )
 
     values, lengths = _edge_values(listing, ends, notes)
     known = ~np.isnan(values)
@@ -250,8 +259,9 @@ def _edge_values(listing: Listing, ends: tuple[int, int], notes: Notes) -> tuple
     if others:
         told = abridge(listing.header[k] for k in others)
         notes.warn(
+            "edges_unweighted",
             f"In {listing.name}, none of {told} is called distance or weight, so all edges "
-            "count alike."
+            "count alike.",
         )
     return np.ones(len(listing.rows)), False
 
