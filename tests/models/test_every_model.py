@@ -40,23 +40,19 @@ def table(predictor, panel, origins):
     return pd.concat(predictor.table(panel, block) for block in predictor.blocks(panel, origins))
 
 
-def scrambled_from(row):
-    values, rain = PANEL.values.copy(), PANEL.covariates["rain"].copy()
-    values[row:] = np.random.default_rng(0).uniform(1, 50, values[row:].shape)
-    values[row::3, 0], rain[row:] = np.nan, 9
-    return replace(PANEL, values=values, covariates={"rain": rain})
-
-
 @pytest.mark.parametrize("position", [4, 30])
 def test_nothing_after_the_origin_changes_a_forecast(name, position):
     origin, rows = ORIGINS[position], TASK.horizon * len(PANEL.sensors)
     expected = table(fitted(name), PANEL, ORIGINS).iloc[position * rows :][:rows]
-    scrambled = table(fitted(name), scrambled_from(origin + 1), ORIGINS).iloc[position * rows :][
-        :rows
-    ]
+    other = leaks.scrambled_from(PANEL, origin + 1)
+    scrambled = table(fitted(name), other, ORIGINS).iloc[position * rows :][:rows]
     cut = table(fitted(name), PANEL.rows(slice(origin + 1)), np.array([origin]))
     pd.testing.assert_frame_equal(scrambled, expected)
     pd.testing.assert_frame_equal(cut, expected.reset_index(drop=True), rtol=1e-4, atol=1e-3)
+
+
+def test_nothing_after_the_origin_changes_a_forecast_of_counts_with_the_long_memory(name):
+    assert leaks.count_forecasts_changed_by_the_future(leaks.fitted_to_counts(name)) == []
 
 
 def test_a_forecast_from_a_file_cut_at_an_origin_is_that_origins(name, tmp_path):

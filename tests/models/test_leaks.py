@@ -1,6 +1,6 @@
-"""Data preparation keeps the test period out, and the check of that can fail.
+"""Data preparation keeps the test period out, and the checks for leaks can fail.
 
-`test_every_model.py` makes the same check of each model.
+`test_every_model.py` makes those checks of each model.
 """
 
 from dataclasses import replace
@@ -10,14 +10,19 @@ import pandas as pd
 import pytest
 
 from tests.support.leaks import (
+    COUNT_ORIGINS,
     TEST_BEGINS,
+    count_forecasts_changed_by_the_future,
     export,
     files_changed_by_the_test_period,
+    fitted_to_counts,
     with_another_test_period,
 )
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.network.graph import Graph
+from trafficcli.data.seasonal.long_memory import Memory
 from trafficcli.data.splits import Split
+from trafficcli.models.baselines.departures import Departures
 
 
 def on_a_road(table):
@@ -84,3 +89,34 @@ def test_a_reader_that_guesses_from_the_whole_file_is_caught(monkeypatch):
     changed = files_changed_by_the_test_period("mlp")
     # The unit is in the first, and the second depends on which lanes are waited for.
     assert {"model.json", "weights.safetensors"} <= set(changed)
+
+
+def test_trees_that_read_their_neighbours_next_row_are_caught(monkeypatch):
+    honest = Departures.of
+
+    def leaking(*arguments):
+        view = honest(*arguments)
+        # The neighbours' departure is the last feature.
+        view.present[:-1, :, -1] = view.present[1:, :, -1]
+        return view
+
+    monkeypatch.setattr(Departures, "of", leaking)
+    assert count_forecasts_changed_by_the_future(fitted_to_counts("gbdt"))
+
+
+@pytest.mark.parametrize(
+    ("hint", "caught_at"),
+    [("level of the last day", COUNT_ORIGINS), ("a holiday as a Sunday", COUNT_ORIGINS[1:])],
+)
+def test_a_hint_of_the_memory_that_reads_a_row_too_late_is_caught(hint, caught_at, monkeypatch):
+    honest = Memory.of
+
+    def leaking(panel, task, profile):
+        memory = honest(panel, task, profile)
+        too_late = np.nan_to_num(np.roll(panel.readings("flow"), task.horizon - 1, axis=0))
+        table = memory.hints[hint][: len(panel)]
+        table += 0.01 * too_late * (table != 0)
+        return memory
+
+    monkeypatch.setattr(Memory, "of", leaking)
+    assert count_forecasts_changed_by_the_future(fitted_to_counts("kf")) == list(caught_at)
