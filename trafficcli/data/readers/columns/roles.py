@@ -16,7 +16,7 @@ from trafficcli.data.readers.columns.measures import (
     unnamed_measures,
 )
 from trafficcli.data.readers.columns.names import parse_name
-from trafficcli.data.readers.columns.times import TimeParts, parts_of, time_columns
+from trafficcli.data.readers.columns.time_columns import TimeParts, parts_of, time_columns
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import NoReadingsError, ReadOptions
 from trafficcli.errors import abridge

@@ -23,7 +23,7 @@ from trafficcli.data.readers.cells.midnight import NEXT_DAY
 from trafficcli.data.readers.cells.sheets import Columns, Sheet
 from trafficcli.data.readers.cells.stamps import has_clock, has_date
 from trafficcli.data.readers.columns.names import is_total
-from trafficcli.data.readers.columns.times import HALVES, half_column, time_columns
+from trafficcli.data.readers.columns.time_columns import HALVES, half_column, time_columns
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import ReadOptions
 from trafficcli.data.readers.reshape.unfolding import stacked, with_columns

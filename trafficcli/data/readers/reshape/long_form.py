@@ -13,7 +13,7 @@ from trafficcli.data.readers.cells.sheets import Columns, Sheet, kind_of
 from trafficcli.data.readers.cells.titles import dates_in, day_of, without_dates, year_of
 from trafficcli.data.readers.columns.formats import Format
 from trafficcli.data.readers.columns.names import is_bin, is_total, parse_name
-from trafficcli.data.readers.columns.times import time_columns
+from trafficcli.data.readers.columns.time_columns import time_columns
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import ReadOptions
 from trafficcli.data.readers.reshape.across import unfold_times, with_days_numbered

@@ -12,7 +12,7 @@ from trafficcli.data.readers.cells.date_order import ORDERS, day_number
 from trafficcli.data.readers.cells.sheets import Columns, Sheet
 from trafficcli.data.readers.cells.stamps import has_date, spell, with_separators
 from trafficcli.data.readers.cells.titles import day_of, month_of, year_of
-from trafficcli.data.readers.columns.times import PART_NAMES, time_columns
+from trafficcli.data.readers.columns.time_columns import PART_NAMES, time_columns
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import ReadOptions
 from trafficcli.data.readers.reshape.unfolding import with_columns
