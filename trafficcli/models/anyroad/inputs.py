@@ -7,6 +7,7 @@ import numpy as np
 
 from trafficcli.arrays import Array, fill
 from trafficcli.data.seasonal.profile import DAY, clock_features
+from trafficcli.models.anyroad.channels import DEPARTURE, LEVEL, OWN, PRESENT, RATIOS, ROAD, SHOWN
 from trafficcli.models.anyroad.links import (
     CHOSEN,
     FOLDS,
@@ -16,17 +17,8 @@ from trafficcli.models.anyroad.links import (
     Links,
     with_itself,
 )
-from trafficcli.models.anyroad.past import (
-    DEPARTURE,
-    JAMS,
-    LAGS,
-    LEVEL,
-    OWN,
-    PRESENT,
-    RATIOS,
-    SHOWN,
-    Past,
-)
+from trafficcli.models.anyroad.lookback import LAGS
+from trafficcli.models.anyroad.past import Past
 from trafficcli.models.anyroad.seasonal_features import FACTS, GUESSES
 
 CALENDAR = 16
@@ -34,7 +26,7 @@ CALENDAR = 16
 WIDTHS = {
     "sensor": 2 * LAGS + 2 + len(GUESSES) + OWN + len(FACTS) + 2 * len(LINEAR_STEPS) + SHOWN
     + NEIGHBOURS * (SHOWN + len(CHOSEN)),
-    "moment": 9 + JAMS + CALENDAR,
+    "moment": ROAD + 3 + CALENDAR,
     "moves": len(GUESSES) + RATIOS + 2,
     "outlook": len(FACTS) + 1,
     "step": 5 + CALENDAR,

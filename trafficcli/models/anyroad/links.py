@@ -10,7 +10,8 @@ from typing import Self
 import numpy as np
 
 from trafficcli.arrays import Array, batches
-from trafficcli.models.anyroad.past import CHANGE, DEPARTURE, Past
+from trafficcli.models.anyroad.channels import CHANGE, DEPARTURE, EARLY_CHANGE
+from trafficcli.models.anyroad.past import Past
 
 # So many are chosen: whose changes lead ours by a step, by up to five, and by up to twelve; that
 # move with ours; and that share our departures from the usual.
@@ -18,7 +19,7 @@ CHOSEN = (4, 3, 2, 2, 3)
 NEIGHBOURS = sum(CHOSEN)
 # The steps for which the regression is made.
 LINEAR_STEPS = np.array([1, 2, 5, 12])
-REGRESSED = slice(DEPARTURE, CHANGE + 2)
+REGRESSED, CHANGES = slice(DEPARTURE, EARLY_CHANGE), slice(CHANGE, EARLY_CHANGE + 1)
 RIDGE, FOLDS = 150.0, 3
 MOST_ROWS, MOST_CELLS, SENSORS_PER_BLOCK = 12_000, 12_000_000, 64
 
@@ -51,7 +52,7 @@ class Links:
             return np.where(known & (kept == rows + step)[:, None], later, np.nan)
 
         shown, departure = past.shown[rows], ahead(past.departures, 0)
-        change, several = shown[:, :count, CHANGE], shown[:, :count, CHANGE : CHANGE + 3].sum(-1)
+        change, several = shown[:, :count, CHANGE], shown[:, :count, CHANGES].sum(-1)
         surprise = [ahead(past.departures, step) - departure for step in LINEAR_STEPS]
         pairs = [
             (ahead(past.values, 1) - ahead(past.values, 0), change),
