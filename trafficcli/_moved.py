@@ -234,6 +234,8 @@ NAMES = {
     "runs.instant.Instant": "_serving.zero_shot.ZeroShotForecast",
     "runs.instant.forecast_at_once": "_serving.zero_shot.forecast_zero_shot",
     "runs.kinds.base.Outlook": "runs.kinds.base.FutureForecast",
+    "runs.kinds.leaderboards.RUNS_OWN": "runs.kinds.leaderboard_scores.RUNS_OWN",
+    "runs.kinds.leaderboards.TABLED_SENSORS": "runs.kinds.leaderboard_pages.TABLED_SENSORS",
     "runs.pipeline.Run": "runs.detector_run.DetectorRun",
     "runs.search.Grid": "_studies.sweep.search.GridSearch",
     "runs.serving.describe_for_mlflow": "runs.mirror.model_files.describe_for_mlflow",

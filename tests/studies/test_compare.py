@@ -1,4 +1,5 @@
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,12 @@ from sklearn.metrics import mean_absolute_percentage_error, r2_score
 from tests.support.helpers import QUICK
 from trafficcli._config.composing import choices
 from trafficcli.exhibits import Table
+from trafficcli.notices import collecting
 from trafficcli.reporting.plots.leaderboard import as_latex, as_markdown
 from trafficcli.reporting.plots.overlay import eventful_stretch
 from trafficcli.runs.folder import RunFolder
+from trafficcli.runs.kinds.leaderboards import rank_forecasts
+from trafficcli.runs.kinds.settings import LeaderboardSettings
 
 
 def leaderboard(folder):
@@ -178,3 +182,16 @@ def test_congested_windows_are_those_within_twenty_minutes_of_a_jam(traffic):
     assert 0 < near.mean() < 0.9
     errors = (table["median"] - table.truth).abs()[near].groupby(table.step).mean()
     assert leaderboard("c").loc["persistence", "mae"] == pytest.approx(errors.mean())
+
+
+def test_only_a_comparison_of_existing_runs_goes_without_its_report(traffic):
+    traffic("train", "model=persistence", *QUICK, "dataset.hours=[6,22]", "output=a")
+    contenders = {"persistence": [RunFolder(Path("a"))]}
+    settings = LeaderboardSettings(hours={"night": (1, 2)})
+    for name, config in {"existing": {"runs": ["a"]}, "trained": {}}.items():
+        folder = RunFolder.create(Path(name), "compare", config | {"report": False})
+        with collecting() as notices:
+            rank_forecasts(folder, contenders, {}, Mock(), settings)
+        assert "empty_hours" in [notice.code for notice in notices]
+        assert (folder.path / "leaderboard.csv").exists()
+        assert (folder.path / "report.html").exists() == (name == "trained")

@@ -1,39 +1,25 @@
-"""The leaderboard of each kind of data, with its files and its report."""
+"""The leaderboard of each kind of data: its settings are checked, and its files written."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-import pandas as pd
-
-from trafficcli.data.layout import Layout
-from trafficcli.data.units import duration
 from trafficcli.errors import UserError, suggest
-from trafficcli.evaluation.common_points import ALL, TableReader, near_jams, require_sensors
-from trafficcli.evaluation.comparison import LAST_VALUE, TESTED, ComparedScores, compare
-from trafficcli.evaluation.trajectory_scores import rank
-from trafficcli.exhibits import Axes, Chart, Series, Table
+from trafficcli.evaluation.common_points import require_sensors
+from trafficcli.evaluation.comparison import ComparedScores
+from trafficcli.exhibits import Table
 from trafficcli.files import write_text
-from trafficcli.reporting.page.document import Page
-from trafficcli.reporting.page.study_verdicts import best_model
+from trafficcli.notices import notify
 from trafficcli.reporting.plots import leaderboard
-from trafficcli.reporting.plots.overlay import overlay_chart
 from trafficcli.reporting.text.export import save_table
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds.base import Contenders
+from trafficcli.runs.kinds.leaderboard_pages import forecasts_page, paths_page, sensors_table
+from trafficcli.runs.kinds.leaderboard_scores import first_run, score_forecasts, score_paths
 from trafficcli.runs.kinds.settings import LeaderboardSettings
 from trafficcli.runs.mirror.tracking import Tracker
-from trafficcli.runs.reports import publish, review_of
-from trafficcli.settings import class_named_in
+from trafficcli.runs.reports import publish
 
 log = logging.getLogger(__name__)
-
-# The most sensors that the report tables, unless they are named.
-TABLED_SENSORS = 8
-# A forecast table is not enough for these, nor for raw scores: they come from `metrics.json`.
-RUNS_OWN = ("crps", "nll", "ece", "ece_squared", "missed_share", "exact_share")
 
 
 def rank_forecasts(
@@ -45,56 +31,21 @@ def rank_forecasts(
 ) -> list[Table]:
     """Of runs on detector data. groups: sets of sensors that are also scored apart."""
     settings = settings or LeaderboardSettings()
-    first = next(iter(contenders.values()))[0]
-    layout, data = first.layout, _data_label(first)
+    layout = first_run(contenders).layout
     check_detector_settings(layout.sensors, groups, settings)
-    readers = {
-        name: [_reader(run, settings.congested_below) for run in seeds]
-        for name, seeds in contenders.items()
-    }
-    result = compare(readers, layout.task.level, groups, settings.hours, _on_one_seed(contenders))
+    result = score_forecasts(contenders, groups, settings)
     board, columns = result.leaderboard, settings.scores or leaderboard.USUAL_COLUMNS
-    board.insert(3, "fit_seconds", board["model"].map(_fit_seconds(contenders)))
-    on_own_points = not (result.points_left_out or settings.congested_below)
-    _add_runs_own_scores(board, contenders, equal_points=on_own_points)
     _say_what_is_missing(result, columns, settings)
 
-    for name, frame in {
-        "leaderboard": board,
-        "slices": result.slices,
-        "sensors": result.sensors,
-        "tests": result.tests,
-    }.items():
-        save_table(frame, folder.path / f"{name}.csv")
+    for name in ("leaderboard", "slices", "sensors", "tests"):
+        save_table(getattr(result, name), folder.path / f"{name}.csv")
     table = _save_for_papers(folder, leaderboard.leaderboard_table(board, layout.unit, columns))
     rows, scores = board.to_dict("records"), ("mae", "rmse", "interval_score", "picp")
     tracker.log_summary({f"{row['model']}/{score}": row[score] for row in rows for score in scores})
 
-    eventful = _most_eventful(result.sensors)
-    tabled = [sensor for sensor in layout.sensors if sensor in eventful[:TABLED_SENSORS]]
-    by_sensor = leaderboard.sensors_table(
-        result.sensors, settings.sensors or tabled, settings.hours
-    )
-    # In one order, a model has one colour throughout the page.
-    ranked = {name: contenders[name] for name in board["model"] if name in contenders}
-    review = review_of(ranked)
-    exhibits = [
-        table,
-        *_overlays(ranked, settings.sensors or eventful[:1], layout),
-        *leaderboard.comparison_exhibits(
-            result, _curves(ranked), layout.unit, duration(layout.interval)
-        ),
-        *_chosen_by_step(ranked, settings.scores or (), layout, on_own_points),
-        *review.by_hour(),
-        by_sensor,
-    ]
-    facts = _facts(data, layout, first.record, int(board["points"].iloc[0]))
-    if speed := settings.congested_below:
-        facts["Scored"] = f"only within 20 minutes of a speed under {speed:g} {layout.unit}"
-    verdict = [best_model(board, layout.task.level, layout.unit, on_own_points), *review.verdict()]
-    has_seeds = any(len(seeds) > 1 for seeds in contenders.values())
-    explorer = review.explorer("The lines are those of each model's first seed." * has_seeds)
-    publish(folder, Page(f"Comparison on {data}", facts, exhibits, data, verdict, explorer))
+    by_sensor = sensors_table(result, layout, settings)
+    if _wants_report(folder):
+        publish(folder, forecasts_page(contenders, result, settings, table, by_sensor))
 
     printed = [table]
     if len(grouped := result.slices[result.slices["slice"].isin(list(groups))]):
@@ -102,49 +53,6 @@ def rank_forecasts(
     if settings.hours and by_sensor.rows:
         printed.append(by_sensor)
     return printed
-
-
-def _reader(run: RunFolder, congested_below: float | None) -> TableReader:
-    reader, layout = partial(_read, run), run.layout
-    if congested_below is None:
-        return reader
-    if layout.task.target != "speed":
-        raise UserError(
-            f"compare.congested_below is a speed, and the runs forecast {layout.task.target}. "
-            "Leave it out."
-        )
-    return near_jams(reader, congested_below, layout.interval)
-
-
-def _chosen_by_step(
-    contenders: Contenders, scores: Sequence[str], layout: Layout, equal_points: bool
-) -> list[Chart]:
-    """The chosen point scores that the usual chart lacks, as in Bouyahia et al., figs. 3 and 9."""
-    task, step = layout.task, f"steps of {duration(layout.interval)} ahead"
-    wanted = [
-        score for score in scores if score in leaderboard.POINT_SCORES and score not in TESTED
-    ]
-    if not (wanted and equal_points and task.horizon > 1):
-        return []
-    by_step = {
-        name: pd.concat(pd.DataFrame(run.metrics["test"]["per_step"]).T for run in seeds)
-        .astype(float)
-        .groupby(level=0, sort=False)
-        .mean()
-        for name, seeds in contenders.items()
-    }
-    axes = [
-        Axes(
-            step,
-            leaderboard.column_label(score, layout.unit),
-            [
-                Series(name, task.steps, of_model[score].to_numpy(), "marked")
-                for name, of_model in by_step.items()
-            ],
-        )
-        for score in wanted
-    ]
-    return [Chart("scores_by_step", "Other scores by step", "Means over seeds.", axes)]
 
 
 def rank_paths(
@@ -157,15 +65,13 @@ def rank_paths(
     """Of runs on vehicle tracks, which have no sensors to group."""
     settings = settings or LeaderboardSettings()
     check_track_settings(settings)
-    cases = {name: [_read(run, None) for run in seeds] for name, seeds in contenders.items()}
-    board = rank(cases, _on_one_seed(contenders))
-    board["fit_seconds"] = board["model"].map(_fit_seconds(contenders))
+    board = score_paths(contenders)
     save_table(board, folder.path / "leaderboard.csv")
     columns = settings.scores or leaderboard.USUAL_TRACK_COLUMNS
     table = _save_for_papers(folder, leaderboard.trajectory_leaderboard(board, columns))
     tracker.log_summary({f"{r.model}/{r.group}/miss_rate": r.miss_rate for r in board.itertuples()})
-    data = _data_label(next(iter(contenders.values()))[0])
-    publish(folder, Page(f"Comparison on {data}", {"Data": data}, [table], data))
+    if _wants_report(folder):
+        publish(folder, paths_page(contenders, table))
     return [table]
 
 
@@ -198,80 +104,17 @@ def _require_columns(settings: LeaderboardSettings, known: Sequence[str]) -> Non
             )
 
 
-def _on_one_seed(contenders: Contenders) -> list[str]:
-    """The models that another seed would change, and that have only one."""
-
-    def uses_seed(run: RunFolder) -> bool:
-        # A plug-in that may not be imported cannot say, and gets the mark.
-        return getattr(class_named_in(run.config.get("model", {})), "uses_seed", True)
-
-    return [
-        name
-        for name, runs in contenders.items()
-        if len({run.config.get("seed") for run in runs}) == 1 and uses_seed(runs[0])
-    ]
-
-
-def _fit_seconds(contenders: Contenders) -> dict[str, float]:
-    return {
-        name: pd.Series([run.record.get("fit_seconds") for run in seeds], dtype=float).mean()
-        for name, seeds in contenders.items()
-    }
-
-
-def _add_runs_own_scores(board: pd.DataFrame, contenders: Contenders, equal_points: bool) -> None:
-    """They compare only on equal points; the raw coverage is given in any case."""
-    tests = {name: [run.metrics["test"] for run in seeds] for name, seeds in contenders.items()}
-    tests[LAST_VALUE] = [next(iter(tests.values()))[0]["last_value"]]
-
-    def column(name: str) -> pd.Series:
-        def value(test: Mapping[str, Any]) -> float | None:
-            scores = test.get("raw", {}) if name.startswith("raw_") else test
-            return scores.get(name.removeprefix("raw_"))
-
-        means = {
-            model: pd.Series(map(value, seeds), dtype=float).mean()
-            for model, seeds in tests.items()
-        }
-        return board["model"].map(means)
-
-    raw = [f"raw_{score}" for score in leaderboard.CALIBRATED]
-    for name in ["mape", *RUNS_OWN, *raw] if equal_points else ["raw_picp"]:
-        board[name] = column(name)
-
-
 def _say_what_is_missing(
     result: ComparedScores, columns: Sequence[str], settings: LeaderboardSettings
 ) -> None:
     if result.points_left_out:
         log.info("%d points that not every run has are left out.", result.points_left_out)
     if absent := [name for name in columns if name not in result.leaderboard]:
-        log.warning(
-            "%s can be compared only among runs with the same points. Give them one task.history.",
-            ", ".join(absent),
-        )
+        text = f"{', '.join(absent)} can be compared only among runs with the same points."
+        notify("unequal_points", f"{text} Give them one task.history.")
     for name in settings.hours:
         if name not in set(result.slices["slice"]):
-            log.warning("compare.hours.%s holds no point of the test period.", name)
-
-
-def _most_eventful(scores: pd.DataFrame) -> list[str]:
-    """The sensors, from that where the last value errs most."""
-    naive = scores[(scores["period"] == ALL) & (scores["model"] == LAST_VALUE)]
-    return list(naive.sort_values("rmse", ascending=False, kind="stable")["sensor"])
-
-
-def _overlays(contenders: Contenders, sensors: Sequence[str], layout: Layout) -> Iterator[Chart]:
-    for number, sensor in enumerate(sensors, 1):
-        wanted = [("sensor", "==", sensor), ("step", "==", 1)]
-        forecasts = {
-            name: pd.read_parquet(seeds[0].forecasts, filters=wanted)
-            for name, seeds in contenders.items()
-        }
-        if all(map(len, forecasts.values())):
-            yield overlay_chart(f"overlay_{number}", sensor, forecasts, layout)
-        else:
-            log.warning("Sensor %s has no forecasts in the test period to draw.", sensor)
+            notify("empty_hours", f"compare.hours.{name} holds no point of the test period.")
 
 
 def _save_for_papers(folder: RunFolder, table: Table) -> Table:
@@ -280,33 +123,7 @@ def _save_for_papers(folder: RunFolder, table: Table) -> Table:
     return table
 
 
-def _data_label(run: RunFolder) -> str:
-    return run.record["dataset"] + (" (simulated)" if run.record["simulated"] else "")
-
-
-def _read(run: RunFolder, columns: list[str] | None) -> pd.DataFrame:
-    return pd.read_parquet(run.forecasts, columns=columns)
-
-
-def _curves(contenders: Contenders) -> dict[str, dict[str, np.ndarray]]:
-    curves: dict[str, dict[str, np.ndarray]] = {"raw": {}, "calibrated": {}}
-    for name, seeds in contenders.items():
-        tests = [run.metrics["test"] for run in seeds]
-        if "calibration_curve" in tests[0]:
-            curves["raw"][name] = np.mean(
-                [test["raw"]["calibration_curve"] for test in tests], axis=0
-            )
-            curves["calibrated"][name] = np.mean(
-                [test["calibration_curve"] for test in tests], axis=0
-            )
-    return curves
-
-
-def _facts(data: str, layout: Layout, record: Mapping[str, Any], points: int) -> dict[str, str]:
-    task = layout.task
-    return {
-        "Data": f"{data}: {len(layout.sensors)} sensors every {duration(layout.interval)}",
-        "Task": f"{task.target}, {task.horizon} steps ahead, with {100 * task.level:g}% intervals",
-        **{name.title(): " to ".join(span) for name, span in record["periods"].items()},
-        "Points": f"{points:,}, the same for every model",
-    }
+def _wants_report(folder: RunFolder) -> bool:
+    """Where a comparison trains its runs, `report` is about theirs, and its own is always made."""
+    config = folder.config
+    return config.get("report", True) or "runs" not in config
