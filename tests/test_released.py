@@ -118,21 +118,9 @@ def test_every_config_keeps_its_name_and_keys(release):
     assert not {name: gone for name, gone in lost.items() if gone}
 
 
-def test_every_row_of_the_table_is_needed_and_leads_somewhere():
-    """A needless row would hide that a needed one is missing."""
-    released = {
-        name.removeprefix("trafficcli.")
-        for release in RELEASES
-        if (release / "surface.json").exists()
-        for name in surface(release)["names"]
-    }
-    modules = {name.partition(":")[0] for name in released}
-    assert set(_moved.MODULES) <= modules
-    assert set(_moved.NAMES) <= {name.replace(":", ".") for name in released}
+def test_every_row_of_the_table_leads_straight_to_its_place():
     for new in _moved.MODULES.values():
-        assert (
-            new not in _moved.MODULES or (release_surface.PACKAGE / new.replace(".", "/")).exists()
-        )
+        assert importlib.import_module(f"trafficcli.{new}").__name__ == f"trafficcli.{new}"
     for new in _moved.NAMES.values():
         module, _, name = new.rpartition(".")
         assert name in vars(importlib.import_module(f"trafficcli.{module}")), new

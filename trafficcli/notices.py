@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Self
 
+__all__ = ["Notice", "notify"]
+
 log = logging.getLogger(__name__)
 
 Period = tuple[datetime, datetime]

@@ -1,1 +1,1 @@
-"""One module a verb, each with `run(words)`; `arguments` and `config` serve them all."""
+"""One module a verb, each with `run(words)`; `arguments` and `printing` serve them all."""

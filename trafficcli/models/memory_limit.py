@@ -6,6 +6,8 @@ from pathlib import Path
 
 from trafficcli.errors import UserError
 
+__all__ = ["require_memory"]
+
 GB = 2**30
 # Below this many sensors, every model fits in a laptop.
 MANY_SENSORS = 500

@@ -1,4 +1,4 @@
-// The values of `excerpt.py`. A sensor is unpacked when it is first looked at.
+// The values of `page_sample.py`. A sensor is unpacked when it is first looked at.
 
 const BAND = ["median", "lower", "upper"];
 
