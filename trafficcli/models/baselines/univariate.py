@@ -18,6 +18,7 @@ from trafficcli.models.base import Forecaster, Weights
 from trafficcli.models.baselines.seasons import Seasons
 from trafficcli.models.features import held_out_profile
 from trafficcli.models.kalman.recursion import StateEstimate, System, run_filter
+from trafficcli.models.kalman.state_space import stretches_to
 from trafficcli.training.settings import FitOptions
 
 SEASONS = {"day": np.timedelta64(1, "D"), "week": np.timedelta64(7, "D")}
@@ -71,22 +72,13 @@ class Univariate(Forecaster):
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         weights, times = self.weights, panel.times.to_numpy()
         seasonal = Profile(weights["profile"]), weights["memory"]
-        series = (
-            panel.readings(self.task.target) - self._level(panel, times, *seasonal)
-        ) / weights["scale"]
+        level = self._level(panel, times, *seasonal)
+        series = (panel.readings(self.task.target) - level) / weights["scale"]
         mean, variance = np.empty((2, len(origins), self.task.horizon, len(panel.sensors)))
-        stretches = [
-            np.arange(
-                np.searchsorted(panel.segments, segment),
-                origins[panel.segments[origins] == segment][-1] + 1,
-            )
-            for segment in np.unique(panel.segments[origins])
-        ]
+        stretches = [rows for _, rows in stretches_to(panel, origins)]
         wanted = np.isin(np.arange(len(panel)), origins)
         for sensor in range(len(panel.sensors)):
-            F, H, Q = (
-                weights[name][sensor] for name in ("transition", "observation", "process_noise")
-            )
+            F, H, Q = (weights[k][sensor] for k in ("transition", "observation", "process_noise"))
             system, start = System(F[None], H, Q, np.full((1, 1), FAINT)), self._start(F, Q)
             parts = [
                 run_filter(system, start, series[rows, sensor, None], 0 * rows, wanted[rows], 0)
@@ -97,16 +89,14 @@ class Univariate(Forecaster):
             for step in range(self.task.horizon):
                 x, P = x @ F.T, F @ P @ F.T + Q
                 mean[:, step, sensor], variance[:, step, sensor] = x @ H[0], H[0] @ P @ H[0] + FAINT
-        mean = weights["scale"] * mean + self._level(
-            panel, panel.clock(origins, self.task.steps), *seasonal
-        )
+        level_ahead = self._level(panel, panel.clock(origins, self.task.steps), *seasonal)
+        mean = weights["scale"] * mean + level_ahead
         return Forecast(mean, Gaussian(mean, weights["scale"] * np.sqrt(variance)))
 
     def _estimate(self, series: Array) -> tuple[Array, Array, Array]:
         """F, H and Q. A sensor with next to no readings is taken for noise about its level."""
-        model = self.library_model(
-            series if is_informative(series) else np.random.default_rng(0).normal(size=200)
-        )
+        noise = np.random.default_rng(0).normal(size=200)
+        model = self.library_model(series if is_informative(series) else noise)
         model.update(likeliest_parameters(model))
         Q = model["selection"] @ model["state_cov"] @ model["selection"].T
         return model["transition"], model["design"], Q

@@ -81,9 +81,7 @@ class AidedFilter(nn.Module):
             for parameter in tracker.gain_output.parameters():
                 parameter.mul_(0 if trusting_start else 0.01)
 
-    def forward(
-        self, batch: Mapping[str, Tensor], masks: Tensor | None = None
-    ) -> dict[str, Tensor]:
+    def forward(self, batch: Tensors, masks: Tensor | None = None) -> dict[str, Tensor]:
         """Filter a sequence. Output row t describes row t + 1, given the readings up to t.
 
         batch: reading, usual [batch, time, M]; slot [batch, time]; clock [batch, time, feature].
@@ -177,9 +175,8 @@ class AidedFilter(nn.Module):
         return prior.state, prior.memory["sigma"]
 
     def _drop(self, ones: Tensor) -> Tensor:
-        return nn.functional.dropout(
-            ones.expand(-1, self.tracker.gain_width), self.dropout, self.training
-        )
+        ones = ones.expand(-1, self.tracker.gain_width)
+        return nn.functional.dropout(ones, self.dropout, self.training)
 
 
 def filter_loss(error: Tensor, factor: Tensor, lam: float) -> Tensor:
@@ -195,9 +192,8 @@ def filter_loss(error: Tensor, factor: Tensor, lam: float) -> Tensor:
         marginal = rows @ rows.mT
         # Missing sensors get unit variance and no error, which adds nothing to either term.
         padding = ~seen[gaps] + 1e-6 * marginal.diagonal(0, -2, -1).detach()
-        factor = factor.index_put(
-            (gaps,), torch.linalg.cholesky_ex(marginal + torch.diag_embed(padding)).L
-        )
+        of_marginal = torch.linalg.cholesky_ex(marginal + torch.diag_embed(padding)).L
+        factor = factor.index_put((gaps,), of_marginal)
     whitened = torch.linalg.solve_triangular(factor, error.nan_to_num()[..., None], upper=False)
     log_determinant = 2 * factor.diagonal(0, -2, -1).log().sum()
     total = lam * (whitened.square().sum() + log_determinant) / 2 + (1 - lam) * log_determinant

@@ -1,6 +1,5 @@
 """The published filter with our additions: local matrices, a readout, and several steps."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import torch
@@ -44,12 +43,7 @@ class ExtendedFilter(AidedFilter):
     support: Tensor
 
     def __init__(
-        self,
-        readout: FilterReadout,
-        history: int,
-        horizon: int,
-        core: Mapping[str, Tensor],
-        **rest: Any,
+        self, readout: FilterReadout, history: int, horizon: int, core: Tensors, **rest: Any
     ) -> None:
         """rest: as for `AidedFilter`."""
         super().__init__(core=core, **rest)

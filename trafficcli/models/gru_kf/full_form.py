@@ -155,8 +155,7 @@ class FullForm:
     def _sequences(
         self, panel: Panel, profile: Profile, anchors: Array, length: int
     ) -> dict[str, Array]:
-        model = self.model
-        rows = anchors[:, 0]
+        model, rows = self.model, anchors[:, 0]
         offsets = anchors[:, 1:] + np.arange(1 - model.task.history, length)
         times, scale = panel.clock(rows, offsets), model.weights["scale"]
         usual = profile.at(times)
@@ -182,7 +181,6 @@ class FullForm:
         if count > MOST_WEIGHTS:
             raise UserError(
                 f"{model.name} would need {count:,} weights for {len(model.layout.sensors)} "
-                "sensors. "
-                "Use model=gru_kf, whose size does not depend on them, or choose fewer with "
-                "dataset.sensors=[...]."
+                "sensors. Use model=gru_kf, whose size does not depend on them, or choose fewer "
+                "with dataset.sensors=[...]."
             )

@@ -66,27 +66,19 @@ class GruKalmanFilter(LearnedFilter):
     def idle_settings(self) -> dict[str, str]:
         gaussian, transport = (isinstance(self.form, form) for form in (FullForm, LocalForm))
         of_readout = "correction multi_step readout"
+        of_head = f"{of_readout} rank other_variables level_shifts"
+        is_full = gaussian or self.matrices == "full" or self._needing_full()
+        fixed_gain = self.gain == "identity" and not transport
+        of_transition = "eta omega shrink_to pool_minutes"
         return {
             **idle_if(self.hidden, "width", "model.hidden sets the sizes"),
             **idle_if(not gaussian, "relative_factor aligned", "the head is not Gaussian"),
-            **idle_if(
-                gaussian, f"{of_readout} rank other_variables level_shifts", "the head is Gaussian"
-            ),
+            **idle_if(gaussian, of_head, "the head is Gaussian"),
             **idle_if(transport, f"{of_readout} gain", "the design is transport"),
-            **idle_if(
-                gaussian or self.matrices == "full" or self._needing_full(),
-                "design",
-                "the matrices are full",
-            ),
+            **idle_if(is_full, "design", "the matrices are full"),
             **idle_if(not self.dropout, "samples", "there is no dropout"),
-            **idle_if(
-                self.gain == "identity" and not transport, "trusting_start", "the gain is fixed"
-            ),
-            **idle_if(
-                self.transition == "identity",
-                "eta omega shrink_to pool_minutes",
-                "F is the identity",
-            ),
+            **idle_if(fixed_gain, "trusting_start", "the gain is fixed"),
+            **idle_if(self.transition == "identity", of_transition, "F is the identity"),
         }
 
     def prepare(self, data: FitData) -> Weights:

@@ -1,6 +1,6 @@
 """`gru_kf` under the quantile head: its inputs, its loss and its forecast."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -10,21 +10,20 @@ from torch import Tensor
 
 from trafficcli.arrays import Array, carry_forward
 from trafficcli.data.panel import Panel
-from trafficcli.data.seasonal.profile import Profile, day_number
+from trafficcli.data.seasonal.profile import day_number
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Covariance, Forecast, Quantiles
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.exhibits import Exhibit
 from trafficcli.models.base import Weights
-from trafficcli.models.features import Windows, fit_scales, lasting_shifts, road_neighbours
+from trafficcli.models.features import Windows, fit_scales, lasting_shifts
 from trafficcli.models.gru_kf.extended_filter import CHANGE_SCALE, IDENTITY, Ahead, ExtendedFilter
 from trafficcli.models.gru_kf.readout import FilterReadout, QuantileDecoder, ReadoutSizes
 from trafficcli.models.gru_kf.trackers import TRACKERS, TrackerSizes
-from trafficcli.models.kalman.transition import distinct
 from trafficcli.models.learned_filters.plots import matrix_plots
 from trafficcli.models.learned_filters.quantile_loss import quantile_loss
-from trafficcli.models.learned_filters.sequences import bundles, tile, within_stretches
-from trafficcli.models.learned_filters.settings import LearnedFilter
+from trafficcli.models.learned_filters.sequences import bundles, within_stretches
+from trafficcli.models.learned_filters.settings import Compute, LearnedFilter
 from trafficcli.models.networks.heads import Frame, QuantileHead
 from trafficcli.training.device import to_tensors
 from trafficcli.training.loop import Examples, Objective
@@ -33,8 +32,6 @@ from trafficcli.training.loop import Examples, Objective
 SENSORS_PER_EXAMPLE = 48
 SENSORS_PER_BATCH = 256
 
-Compute = Callable[[Mapping[str, Tensor]], dict[str, Tensor]]
-
 
 @dataclass(frozen=True, eq=False)
 class QuantileForm:
@@ -42,13 +39,9 @@ class QuantileForm:
     is_local: bool
 
     def prepare(self, data: FitData) -> Weights:
-        model, scales = self.model, fit_scales(data, self.model.inputs[1:])
-        if not self.is_local:
-            return {**scales, **model.fit_core(data)}
-        sensors = np.arange(len(model.layout.sensors))[:, None]
-        support = np.hstack([sensors, road_neighbours(data)])
-        support = support[:, distinct(support).any(axis=0)]
-        return {**scales, **model.fit_core(data, support), "support": support}
+        if self.is_local:
+            return self.model.fit_local(data)
+        return {**fit_scales(data, self.model.inputs[1:]), **self.model.fit_core(data)}
 
     def build_network(self) -> ExtendedFilter:
         model, task, road = self.model, self.model.task, len(self.model.layout.sensors)
@@ -56,9 +49,8 @@ class QuantileForm:
         others = 2 * len(model.inputs[1:]) * estimated
         constants = model.clock(np.zeros(1, "datetime64[s]")).size + IDENTITY * self.is_local
         context = constants + others + (2 * estimated + seen) * model.level_features
-        tracker = TRACKERS[model.wiring](
-            TrackerSizes(estimated, seen, context, model.hidden, model.width)
-        )
+        of_tracker = TrackerSizes(estimated, seen, context, model.hidden, model.width)
+        tracker = TRACKERS[model.wiring](of_tracker)
         sizes = ReadoutSizes(
             states=estimated,
             sensors=estimated,
@@ -67,11 +59,10 @@ class QuantileForm:
             steps=self._steps,
             width=model.readout,
         )
-        core = (
-            {"support": self._support}
-            if self.is_local
-            else dict.fromkeys(("observation", "inverse"), np.eye(road))
-        )
+        if self.is_local:
+            core = {"support": self._support}
+        else:
+            core = dict.fromkeys(("observation", "inverse"), np.eye(road))
         return ExtendedFilter(
             FilterReadout(sizes, model.correction),
             task.history,
@@ -95,16 +86,15 @@ class QuantileForm:
         model, panel, task = self.model, data.panel, data.task
 
         def examples(period: range, training: bool) -> Examples:
-            windows = self._windows(panel, model.fit_profile(data, held_out=training))
+            windows = model.windows(panel, model.fit_profile(data, held_out=training))
             transitions = self._transitions
             if training:
                 support = self._support if self.is_local else None
                 transitions = self._scaled(model.held_out_transitions(data, support))
             labels = np.full((len(panel), len(panel.sensors)), np.nan, np.float32)
             labels[period] = (panel.labels(task.target)[period] - windows.centre) / windows.scale
-            anchors, length = within_stretches(
-                panel, task.origins(panel, period), model.sequence_length, training
-            )
+            origins = task.origins(panel, period)
+            anchors, length = within_stretches(panel, origins, model.sequence_length, training)
 
             def cut(anchors: Array) -> dict[str, Array]:
                 ahead = anchors[:, 1:] + np.arange(1, length + self._steps)
@@ -208,38 +198,19 @@ class QuantileForm:
             samples.append(Ahead(*(part[wanted] for part in whole)))
         states = torch.stack([sample.states for sample in samples], dim=-1)
         departures = (states - states.mean(dim=-1, keepdim=True)) / len(samples) ** 0.5
-        parameters = torch.stack(
-            [self._parameters(network, sample, usual) for sample in samples]
-        ).mean(0)
+        parameters = torch.stack([self._parameters(network, sample, usual) for sample in samples])
         features = torch.stack([sample.features for sample in samples]).mean(0)
         return {
-            "parameters": parameters.transpose(1, 2),
+            "parameters": parameters.mean(0).transpose(1, 2),
             "departure": departures.norm(dim=-1).mT,
             "model_factor": departures[:, :, 0],
             "loadings": network.decoder.loadings(features),
         }
 
     def _infer(self, compute: Compute, panel: Panel, origins: Array) -> dict[str, Array]:
-        """`compute` finds each origin in its batch by `sequence` and `position`."""
-        model, windows = self.model, self._windows(panel, self.model.usual(panel))
-        tiling = tile(panel, origins, model.sequence_length, model.task.history - 1)
-
-        def cut(ids: Array) -> dict[str, Array]:
-            chosen = tiling.within(ids)
-            position = tiling.position[chosen]
-            anchors, length = tiling.anchors[ids], position.max() + 1
-            return {
-                **self._sequences(windows, self._transitions, anchors, length),
-                "sequence": tiling.sequence[chosen] - ids[0],
-                "position": position,
-            }
-
-        ids = np.arange(len(tiling.anchors))
-        return model.infer(compute, cut, ids, SENSORS_PER_BATCH // len(panel.sensors))
-
-    def _windows(self, panel: Panel, profile: Profile) -> Windows:
-        model = self.model
-        return Windows.of(panel, model.task, model.inputs[1:], model.weights, profile)
+        windows = self.model.windows(panel, self.model.usual(panel))
+        sequences = partial(self._sequences, windows, self._transitions)
+        return self.model.infer_at(compute, panel, origins, sequences, SENSORS_PER_BATCH)
 
     def _sequences(
         self,

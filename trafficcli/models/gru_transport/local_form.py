@@ -1,6 +1,6 @@
 """`gru_transport`: its inputs, its loss and its forecast."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -16,13 +16,13 @@ from trafficcli.distributions import Covariance, Forecast, Quantiles
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.exhibits import Exhibit
 from trafficcli.models.base import Weights
-from trafficcli.models.features import Windows, fit_scales, lasting_shifts, road_neighbours
+from trafficcli.models.features import Windows, lasting_shifts
 from trafficcli.models.gru_transport.local_filter import CHANNELS, LocalFilter, LocalFilterSizes
 from trafficcli.models.kalman.transition import distinct
 from trafficcli.models.learned_filters.plots import matrix_plots
 from trafficcli.models.learned_filters.quantile_loss import quantile_loss
 from trafficcli.models.learned_filters.sequences import bundles, tile
-from trafficcli.models.learned_filters.settings import LearnedFilter
+from trafficcli.models.learned_filters.settings import Compute, LearnedFilter
 from trafficcli.models.networks.heads import Frame, QuantileHead
 from trafficcli.training.device import to_tensors
 from trafficcli.training.loop import Examples, Objective
@@ -33,20 +33,13 @@ CHANGE_SCALE = 3
 SENSORS_PER_EXAMPLE = 24
 SENSORS_PER_BATCH = 512
 
-Compute = Callable[[Mapping[str, Tensor]], dict[str, Tensor]]
-
 
 @dataclass(frozen=True, eq=False)
 class LocalForm:
     model: LearnedFilter
 
     def prepare(self, data: FitData) -> Weights:
-        model = self.model
-        sensors = np.arange(len(model.layout.sensors))[:, None]
-        support = np.hstack([sensors, road_neighbours(data)])
-        support = support[:, distinct(support).any(axis=0)]
-        scales = fit_scales(data, model.inputs[1:])
-        return {**scales, **model.fit_core(data, support), "support": support}
+        return self.model.fit_local(data)
 
     def build_network(self) -> LocalFilter:
         model, task = self.model, self.model.task
@@ -78,7 +71,7 @@ class LocalForm:
         model, panel, task = self.model, data.panel, data.task
 
         def examples(period: range, profile: Profile, training: bool) -> Examples:
-            windows = self._windows(panel, profile)
+            windows = model.windows(panel, profile)
             labels = np.full((len(panel), len(panel.sensors)), np.nan, np.float32)
             labels[period] = (panel.labels(task.target)[period] - windows.centre) / windows.scale
 
@@ -95,9 +88,8 @@ class LocalForm:
                 tile(panel, origins, model.sequence_length, task.history - 1, shift).anchors
                 for shift in range(model.sequence_length if training else 1)
             ]
-            return bundles(
-                np.concatenate(anchors), -(-SENSORS_PER_EXAMPLE // len(panel.sensors)), cut
-            )
+            size = -(-SENSORS_PER_EXAMPLE // len(panel.sensors))
+            return bundles(np.concatenate(anchors), size, cut)
 
         def loss(network: LocalFilter, batch: Mapping[str, Tensor], epoch: int) -> Tensor:
             truth = batch["truth"].unfold(2, task.horizon, 1)
@@ -140,22 +132,12 @@ class LocalForm:
 
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
         def compute(batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
-            local = self._network.first_matrices(batch)
+            local = self.model.network.first_matrices(batch)
             chosen = (F[..., batch["sequence"], batch["position"]].movedim(-1, 0) for F in local)
             return dict(zip(("transition", "gain"), chosen, strict=True))
 
-        model = self.model
-        return matrix_plots(
-            panel,
-            model.task,
-            origins,
-            model.weights["support"],
-            partial(self._infer, compute, panel),
-        )
-
-    @property
-    def _network(self) -> LocalFilter:
-        return self.model.network
+        support, matrices_at = self.model.weights["support"], partial(self._infer, compute, panel)
+        return matrix_plots(panel, self.model.task, origins, support, matrices_at)
 
     def _parameters(self, network: LocalFilter, states: Tensor, features: Tensor) -> Tensor:
         """The head's quantiles and mean, [..., step, 8]. The state is the median.
@@ -163,16 +145,12 @@ class LocalForm:
         The head takes the median as a first output above an anchor, and needs no range.
         """
         spreads = network.spread(features).unflatten(-1, (states.shape[-1], -1))
-        return self.head.parameters(
-            torch.nn.functional.pad(spreads, (1, 0)), Frame(states, states, states)
-        )
+        outputs = torch.nn.functional.pad(spreads, (1, 0))
+        return self.head.parameters(outputs, Frame(states, states, states))
 
     def _monte_carlo(self, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        network = self._network
-        summary, wanted = (
-            network.summarise(batch),
-            (slice(None), batch["sequence"], batch["position"]),
-        )
+        network, wanted = self.model.network, (slice(None), batch["sequence"], batch["position"])
+        summary = network.summarise(batch)
         states, features = network.run(batch, summary)
         draws = torch.stack([network.run(batch, summary * mask)[0] for mask in network.masks])
         parameters = self._parameters(network, states[wanted], features[wanted])
@@ -183,25 +161,8 @@ class LocalForm:
         }
 
     def _infer(self, compute: Compute, panel: Panel, origins: Array) -> dict[str, Array]:
-        """`compute` finds each origin in its batch by `sequence` and `position`."""
-        model, windows = self.model, self._windows(panel)
-        tiling = tile(panel, origins, model.sequence_length, model.task.history - 1)
-
-        def cut(ids: Array) -> dict[str, Array]:
-            chosen = tiling.within(ids)
-            position = tiling.position[chosen]
-            return {
-                **self._sequences(windows, tiling.anchors[ids], position.max() + 1),
-                "sequence": tiling.sequence[chosen] - ids[0],
-                "position": position,
-            }
-
-        ids = np.arange(len(tiling.anchors))
-        return model.infer(compute, cut, ids, SENSORS_PER_BATCH // len(panel.sensors))
-
-    def _windows(self, panel: Panel, profile: Profile | None = None) -> Windows:
-        model = self.model
-        return Windows.of(panel, model.task, model.inputs[1:], model.weights, profile)
+        sequences = partial(self._sequences, self.model.windows(panel))
+        return self.model.infer_at(compute, panel, origins, sequences, SENSORS_PER_BATCH)
 
     def _sequences(
         self, windows: Windows, anchors: Array, length: int, factors: Array | None = None
@@ -228,11 +189,9 @@ class LocalForm:
             "unusual": level - usual[:, past],
         }
         main = np.stack([channels[name] for name in CHANNELS], axis=-1)
-        own_inputs = np.concatenate(
-            [main, np.nan_to_num(series[..., 1:]), change[..., 1:]], axis=-1
-        )
+        own = np.concatenate([main, np.nan_to_num(series[..., 1:]), change[..., 1:]], axis=-1)
         return {
-            "own": np.moveaxis(own_inputs, 2, 0),
+            "own": np.moveaxis(own, 2, 0),
             "clock": model.clock(times[:, past]),
             "usual": np.moveaxis(usual, 2, 0),
             "slot": model.slots(times[:, :-1]),

@@ -17,7 +17,7 @@ from trafficcli.exhibits import Exhibit, Table, with_unit
 from trafficcli.models.base import Weights
 from trafficcli.models.kalman.noise import denoise
 from trafficcli.models.kalman.recursion import Posteriors, StateEstimate, System, run_filter
-from trafficcli.models.kalman.state_space import StateSpace
+from trafficcli.models.kalman.state_space import StateSpace, stretches_to
 from trafficcli.training.settings import FitOptions
 
 log = logging.getLogger(__name__)
@@ -93,12 +93,8 @@ class KalmanFilter(StateSpace):
             reading = H @ noise @ H.T
         else:
             reading = _second_moment(panel.readings(data.task.target) - labels)
-        return {
-            **weights,
-            "process_noise": process,
-            "reading_noise": reading + unexplained,
-            "unexplained": unexplained,
-        }
+        noises = {"process_noise": process, "reading_noise": reading + unexplained}
+        return {**weights, **noises, "unexplained": unexplained}
 
     def _dynamics(self, data: FitData) -> tuple[Weights, Array]:
         """F, Q and the first prior if the labels are the true states; and residuals [pair, N]."""
@@ -106,12 +102,8 @@ class KalmanFilter(StateSpace):
         pairs = self.pairs(data.training_panel, self.fit_profile(data, held_out=True))
         residuals = pairs.residuals(core["transitions"])
         start = observed_mean(pairs.before, axis=0, empty=0.0)
-        return {
-            **core,
-            "process_noise": _second_moment(residuals),
-            "start_mean": start,
-            "start_covariance": _second_moment(pairs.before - start),
-        }, residuals
+        prior = {"start_mean": start, "start_covariance": _second_moment(pairs.before - start)}
+        return {**core, "process_noise": _second_moment(residuals), **prior}, residuals
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         H, transitions = self.observation_matrix, self.weights["transitions"]
@@ -141,23 +133,13 @@ class KalmanFilter(StateSpace):
     ) -> Iterator[tuple[Array, Posteriors]]:
         """Positions in `origins`, and the filter's output there. It starts anew after a skip."""
         weights, H, times = self.weights, self.observation_matrix, panel.times.to_numpy()
-        system = System(
-            weights["transitions"], H, weights["process_noise"], weights["reading_noise"]
-        )
+        Q, R = weights["process_noise"], weights["reading_noise"]
+        system = System(weights["transitions"], H, Q, R)
         start = StateEstimate(weights["start_mean"], weights["start_covariance"])
-        for segment in np.unique(panel.segments[origins]):
-            chosen = np.flatnonzero(panel.segments[origins] == segment)
-            rows = np.arange(np.searchsorted(panel.segments, segment), origins[chosen[-1]] + 1)
+        for chosen, rows in stretches_to(panel, origins):
             readings = panel.readings(self.task.target)[rows] - usual.at(times[rows])
-            wanted = np.isin(rows, origins[chosen])
-            output = run_filter(
-                system,
-                start,
-                readings,
-                self.slots(times[rows]),
-                wanted,
-                self.window,
-            )
+            slots, wanted = self.slots(times[rows]), np.isin(rows, origins[chosen])
+            output = run_filter(system, start, readings, slots, wanted, self.window)
             for batch in batches(len(chosen), 2**21 // H.size):
                 yield chosen[batch], output[batch]
 

@@ -86,17 +86,10 @@ class NoiseModel:
     def filter(self, readings: Array, segments: Array) -> tuple[Array, Array]:
         """The posterior means [time, N] and covariances [time, N, N]."""
         system = System(self.F[None], self.H, self.Q, np.diag(self.R))
-        outputs = [
-            run_filter(
-                system,
-                self.start,
-                stretch,
-                np.zeros(len(stretch), int),
-                np.ones(len(stretch), bool),
-                0,
-            )
-            for stretch in np.split(readings, np.flatnonzero(np.diff(segments)) + 1)
-        ]
+        outputs = []
+        for stretch in np.split(readings, np.flatnonzero(np.diff(segments)) + 1):
+            slots, wanted = np.zeros(len(stretch), int), np.ones(len(stretch), bool)
+            outputs.append(run_filter(system, self.start, stretch, slots, wanted, 0))
         means = np.concatenate([output.means for output in outputs])
         return means, np.concatenate([output.covariances for output in outputs])
 

@@ -11,13 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trafficcli.arrays import Array
-from trafficcli.models.kalman.small_matrices import (
-    kernel,
-    symmetrise,
-    times_transposed,
-    times_vector,
-    whitener,
-)
+from trafficcli.models.kalman import small_matrices
+from trafficcli.models.kalman.small_matrices import kernel, times_transposed, times_vector
 
 # An adaptive variance may fall to this share of its training value, and no lower.
 LEAST_VARIANCE = 0.05
@@ -126,7 +121,7 @@ def _filter(
             stale |= reported != seen[m]
             seen[m], reading[m] = reported, readings[row, m] if reported else 0.0
         if stale:
-            whitener(R, seen, W)
+            small_matrices.whitener(R, seen, W)
             times_transposed(W, columns, WH)
         if window > 0:
             prior = StateEstimate(x.copy(), P.copy())
@@ -177,7 +172,7 @@ def _condition(x: Array, P: Array, y: Array, H: Array, seen: Array, Ph: Array) -
             rounding *= precision
             for j in range(size):
                 P[i, j] -= rounding * Ph[j]
-    symmetrise(P)
+    small_matrices.symmetrise(P)
 
 
 @kernel
@@ -201,13 +196,7 @@ def _store(values: Array, out: Array, index: int) -> None:
 
 @kernel
 def _sample_noise(
-    prior: StateEstimate,
-    state: StateEstimate,
-    reading: Array,
-    H: Array,
-    Q: Array,
-    q: Array,
-    r: Array,
+    prior: StateEstimate, state: StateEstimate, y: Array, H: Array, Q: Array, q: Array, r: Array
 ) -> None:
     """Write one step's estimates of the variances into `q` [N] and `r` [M]; NaN where unseen.
 
@@ -219,10 +208,10 @@ def _sample_noise(
     times_transposed(H, state.covariance, spread)
     q[:] = np.nan
     for m in range(len(r)):
-        r[m] = (reading[m] - expected[m]) ** 2
+        r[m] = (y[m] - expected[m]) ** 2
         for n in range(len(q)):
             r[m] += spread[m, n] * H[m, n]
-            if H[m, n] != 0 and not np.isnan(reading[m]):
+            if H[m, n] != 0 and not np.isnan(y[m]):
                 explained = prior.covariance[n, n] - state.covariance[n, n] - Q[n, n]
                 q[n] = (state.mean[n] - prior.mean[n]) ** 2 - explained
 

@@ -1,6 +1,7 @@
 """The linear core that all the filters share (Wu et al., section 2.1)."""
 
 import logging
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +25,13 @@ log = logging.getLogger(__name__)
 ETA_GRID = 4.0 ** np.arange(-1, 9)
 # Fitting holds so many matrices for each time of day.
 MOST_STATES, MATRIX_COPIES = 400, 6
+
+
+def stretches_to(panel: Panel, origins: Array) -> Iterator[tuple[Array, Array]]:
+    """For each unbroken stretch: its positions in `origins`, and its rows up to the last one."""
+    for segment in np.unique(panel.segments[origins]):
+        chosen = np.flatnonzero(panel.segments[origins] == segment)
+        yield chosen, np.arange(np.searchsorted(panel.segments, segment), origins[chosen[-1]] + 1)
 
 
 class StateSpace(Forecaster):
@@ -156,9 +164,7 @@ class StateSpace(Forecaster):
         slots = self.slots(panel.times.to_numpy()[origins])
         level = observed_mean(panel.readings(self.task.target)[origins], axis=1)
         usual = {slot: observed_mean(level[slots == slot]) for slot in np.unique(slots)}
-        ranked = sorted(
-            (slot for slot in usual if not np.isnan(usual[slot])), key=usual.__getitem__
-        )
+        ranked = sorted((k for k in usual if not np.isnan(usual[k])), key=usual.__getitem__)
         if self.task.target != "speed":
             ranked.reverse()
 

@@ -41,11 +41,10 @@ class Pairs:
         residuals = self.after.copy()
         for slot in np.unique(slots):
             before, F = self.before[slots == slot], transitions[slot]
-            residuals[slots == slot] -= (
-                before @ F.T
-                if self.support is None
-                else np.einsum("pnk,nk->pn", before[:, self.support], F)
-            )
+            if self.support is None:
+                residuals[slots == slot] -= before @ F.T
+            else:
+                residuals[slots == slot] -= np.einsum("pnk,nk->pn", before[:, self.support], F)
         return residuals
 
     def products(self, chosen: Array, weights: Array) -> tuple[Array, Array]:

@@ -52,21 +52,13 @@ def matrix_plots(
     def dense(local: Array) -> Array:
         return np.einsum("ik,ikj->ij", local.mean(axis=0)[shown], support[shown, :, None] == shown)
 
-    return [
-        Heatmaps(
-            name,
-            f"{name.capitalize()} matrix",
-            caption + note,
-            matrices={regime: dense(found[name]) for regime, found in regimes.items()},
-            rows=names,
-            columns=names,
-            row_label=row_label,
-            column_label=column_label,
-            value_label="weight (no unit)",
-            colours="signed",
-        )
-        for name, (caption, row_label, column_label) in WORDS.items()
-    ]
+    plots: list[Exhibit] = []
+    for name, (caption, row_label, column_label) in WORDS.items():
+        title = f"{name.capitalize()} matrix"
+        matrices = {regime: dense(found[name]) for regime, found in regimes.items()}
+        axes = names, names, row_label, column_label, "weight (no unit)"
+        plots.append(Heatmaps(name, title, caption + note, matrices, *axes, "signed"))
+    return plots
 
 
 def _around_most_variable(readings: Array) -> Array:

@@ -42,9 +42,8 @@ def tile(
     block, position = np.divmod(tick, length)
     segments = panel.segments[origins]
     if lead is not None:
-        position = np.minimum(
-            position, (origins - np.searchsorted(panel.segments, segments) - lead).clip(0)
-        )
+        into_stretch = origins - np.searchsorted(panel.segments, segments)
+        position = np.minimum(position, (into_stretch - lead).clip(0))
     keys = np.column_stack([segments, block, origins - position])
     _, first, sequence = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return Tiling(np.column_stack([origins[first], -position[first]]), sequence.ravel(), position)
@@ -72,9 +71,8 @@ def within_stretches(
     runs = np.split(origins, np.flatnonzero(breaks) + 1)
     longest = max(map(len, runs))
     length = min(length, longest)
-    shifts = (
-        range(0, length, -(-length // MOST_SHIFTS)) if overlapping and longest > length else [0]
-    )
+    stride = -(-length // MOST_SHIFTS)
+    shifts = range(0, length, stride) if overlapping and longest > length else [0]
     firsts = [
         run[np.unique(np.arange(-shift, len(run), length).clip(0, max(len(run) - length, 0)))]
         for shift in shifts

@@ -1,17 +1,27 @@
-"""The settings of a filter with learned parts, which all forms of `gru_kf` read."""
+"""The settings of a filter with learned parts, and the steps that the forms of `gru_kf` share."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import PositiveInt
+from torch import Tensor
 
 from trafficcli.arrays import Array
-from trafficcli.data.seasonal.profile import clock_features
+from trafficcli.data.panel import Panel
+from trafficcli.data.seasonal.profile import Profile, clock_features
 from trafficcli.data.splits import FitData
 from trafficcli.models.base import Weights
+from trafficcli.models.features import Windows, fit_scales, road_neighbours
 from trafficcli.models.kalman.state_space import StateSpace
+from trafficcli.models.kalman.transition import distinct
+from trafficcli.models.learned_filters.sequences import tile
 from trafficcli.models.networks.base import NeuralForecaster
 from trafficcli.settings import PositiveShare, Rate, Share
+
+Compute = Callable[[Mapping[str, Tensor]], dict[str, Tensor]]
+# Makes a batch from anchors, and the number of origins in each sequence.
+Sequences = Callable[[Array, int], dict[str, Array]]
 
 
 class LearnedFilter(StateSpace, NeuralForecaster[Any]):
@@ -68,6 +78,14 @@ class LearnedFilter(StateSpace, NeuralForecaster[Any]):
         core = super().fit_core(data, support)
         return {**core, "transitions": self._ablated(core["transitions"], support)}
 
+    def fit_local(self, data: FitData) -> Weights:
+        """The scales, and a core in which each sensor weighs only its `support` on the road."""
+        sensors = np.arange(len(self.layout.sensors))[:, None]
+        support = np.hstack([sensors, road_neighbours(data)])
+        support = support[:, distinct(support).any(axis=0)]
+        scales = fit_scales(data, self.inputs[1:])
+        return {**scales, **self.fit_core(data, support), "support": support}
+
     def held_out_transitions(self, data: FitData, support: Array | None = None) -> Array:
         return self._ablated(super().held_out_transitions(data, support), support)
 
@@ -79,3 +97,21 @@ class LearnedFilter(StateSpace, NeuralForecaster[Any]):
 
     def clock(self, times: Array) -> Array:
         return clock_features(times, self.time_of_day, self.day_of_week)
+
+    def windows(self, panel: Panel, profile: Profile | None = None) -> Windows:
+        return Windows.of(panel, self.task, self.inputs[1:], self.weights, profile)
+
+    def infer_at(
+        self, compute: Compute, panel: Panel, origins: Array, sequences: Sequences, sensors: int
+    ) -> dict[str, Array]:
+        """`compute` finds each origin in its batch of `sensors` by `sequence` and `position`."""
+        tiling = tile(panel, origins, self.sequence_length, self.task.history - 1)
+
+        def cut(ids: Array) -> dict[str, Array]:
+            chosen = tiling.within(ids)
+            position = tiling.position[chosen]
+            batch = sequences(tiling.anchors[ids], position.max() + 1)
+            return {**batch, "sequence": tiling.sequence[chosen] - ids[0], "position": position}
+
+        ids = np.arange(len(tiling.anchors))
+        return self.infer(compute, cut, ids, sensors // len(panel.sensors))
