@@ -56,19 +56,16 @@ class Blend(Forecaster):
         count = max(WEIGHING_POINTS // len(data.panel.sensors), WEIGHING_ORIGINS)
         origins = np.sort(np.random.default_rng(options.seed).permutation(origins)[:count])
         truth = self.task.outcomes(data.panel, origins, data.validation)
-        quantiles = np.stack(
-            [next(self._outputs(entry, data.panel, [origins])) for entry in self._entries.values()]
-        )
+        outputs = (self._outputs(entry, data.panel, [origins]) for entry in self._entries.values())
+        quantiles = np.stack(list(map(next, outputs)))
         # Trees are fitted at these three levels only, and interpolate the others.
         scored = np.searchsorted(self._levels, [self.task.tails[0], 0.5, self.task.tails[1]])
         shares = [
             best_shares(quantiles[:, :, step][..., scored], truth[:, step], self._levels[scored])
             for step in range(self.task.horizon)
         ]
-        return {
-            **weights,
-            "shares": (1 - SHRINKAGE) * np.array(shares) + SHRINKAGE / len(quantiles),
-        }
+        shrunk = (1 - SHRINKAGE) * np.array(shares) + SHRINKAGE / len(quantiles)
+        return {**weights, "shares": shrunk}
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         return next(self.predictions(panel, [origins]))
@@ -77,9 +74,7 @@ class Blend(Forecaster):
         shares = self.weights["shares"].T[..., None, None].astype(np.float32)
         entries = [self._outputs(entry, panel, groups) for entry in self._entries.values()]
         for _ in groups:
-            weighted = (
-                share * next(outputs) for share, outputs in zip(shares, entries, strict=True)
-            )
+            weighted = (share * next(entry) for share, entry in zip(shares, entries, strict=True))
             outputs = reduce(iadd, weighted)
             median = outputs[..., len(self._levels) // 2]
             offsets = outputs[..., :-1] - median[..., None]
@@ -89,9 +84,8 @@ class Blend(Forecaster):
         shares = zip(self._entries, self.weights["shares"].T, strict=True)
         series = [Series(name, self.task.steps, by_step, "marked") for name, by_step in shares]
         caption = "Fitted on the validation period; they add up to 1."
-        return [
-            Chart("weights", "Weights by step", caption, [Axes("steps ahead", "weight", series)])
-        ]
+        axes = Axes("steps ahead", "weight", series)
+        return [Chart("weights", "Weights by step", caption, [axes])]
 
     @property
     def uses_training(self) -> bool:
@@ -133,24 +127,19 @@ class Blend(Forecaster):
     def _entries(self) -> dict[str, list[Forecaster]]:
         entries: dict[str, list[Forecaster]] = {}
         for index, (name, model) in enumerate(self._new_members()):
-            entries.setdefault(name, []).append(
-                model.adopt(self.layout, under(str(index), self.weights))
-            )
+            model.adopt(self.layout, under(str(index), self.weights))
+            entries.setdefault(name, []).append(model)
         return entries
 
     def _new_members(self) -> list[tuple[str, Forecaster]]:
         built = {
-            name: build_model(
-                {key: value for key, value in config.items() if key not in ENTRY_KEYS}
-            )
+            name: build_model({key: config[key] for key in config if key not in ENTRY_KEYS})
             for name, config in self.pool.items()
             if config and config.get("used", True)
         }
         for name, model in built.items():
-            if (
-                not isinstance(model, Forecaster)
-                or getattr(single(model), "head", "") == "interval"
-            ):
+            gives_bounds = getattr(single(model), "head", "") == "interval"
+            if gives_bounds or not isinstance(model, Forecaster):
                 raise UserError(
                     f"model.pool.{name} gives no quantiles of detector data. Remove it."
                 )
@@ -170,11 +159,8 @@ class Blend(Forecaster):
             raise UserError(f"{section} must hold keys of training, such as {{batch_size: 8}}.")
         changed = parse(Training, general.model_dump() | changes, section)
         caps = [cap for cap in (changed.batches_per_epoch, general.batches_per_epoch) if cap]
-        limits = {
-            "epochs": min(changed.epochs, general.epochs),
-            "batches_per_epoch": min(caps, default=None),
-        }
-        return changed.model_copy(update=limits)
+        epochs, cap = min(changed.epochs, general.epochs), min(caps, default=None)
+        return changed.model_copy(update={"epochs": epochs, "batches_per_epoch": cap})
 
     def _outputs(
         self, models: list[Forecaster], panel: Panel, groups: Sequence[Array]

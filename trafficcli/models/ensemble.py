@@ -24,11 +24,8 @@ def build_model(config: Mapping[str, Any]) -> Any:
     model = build(Model, settings, "model")  # type: ignore[type-abstract]
     if config.get("members", 1) == 1:
         return model
-    return parse(
-        _ensemble_type(model),
-        {"name": model.name, "members": config["members"], "member": model.describe()},
-        "model",
-    )
+    ensemble = {"name": model.name, "members": config["members"], "member": model.describe()}
+    return parse(_ensemble_type(model), ensemble, "model")
 
 
 class Ensemble(Members, Forecaster):

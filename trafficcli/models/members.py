@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import Field
 
+from trafficcli.arrays import Array
 from trafficcli.files import read_json, write_json
 from trafficcli.models.base import Model, Weights, prefixed, under
 from trafficcli.settings import build
@@ -51,25 +52,21 @@ def fit_members(
             training = trainings[index] if trainings else options.training
             seed, label = 1000 * options.seed + index, f"Member {index + 1} of {len(models)}"
             member_options = FitOptions(training, seed, folder, options.progress, label=label)
-            member_options = replace(
-                member_options, start=under(str(index), options.start), settled=options.settled
-            )
+            start = under(str(index), options.start)
+            member_options = replace(member_options, start=start, settled=options.settled)
             placed = model.to(options.device) if options.device else model
             tasks.append(MemberFit(placed, data, member_options, folder))
         options.run_all([task for task in tasks if not task.finished])
         fitted = [Model.load(task.folder).weights for task in tasks]
 
+    joined: dict[str, Array] = {}
     for index, weights in enumerate(fitted):
+        joined |= prefixed(str(index), weights)
         history = under("history", weights)
         for epoch in range(len(history.get("train_loss", ()))):
-            options.on_epoch(
-                epoch + 1, {f"member_{index}/{k}": float(v[epoch]) for k, v in history.items()}
-            )
-    return {
-        k: v
-        for index, weights in enumerate(fitted)
-        for k, v in prefixed(str(index), weights).items()
-    }
+            metrics = {f"member_{index}/{k}": float(v[epoch]) for k, v in history.items()}
+            options.on_epoch(epoch + 1, metrics)
+    return joined
 
 
 class Members(Model):

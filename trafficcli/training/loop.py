@@ -72,10 +72,8 @@ def _train(
         state.restore(checkpoint)
 
     done = len(state.history)
-    bar = tqdm(
-        desc=options.label, total=settings.epochs, initial=done, **_bar_style(options, "epoch")
-    )
-    with bar:
+    style = _bar_style(options, "epoch")
+    with tqdm(desc=options.label, total=settings.epochs, initial=done, **style) as bar:
         for epoch in range(done + 1, settings.epochs + 1):
             if _epochs_since_best(state.history) >= settings.patience:
                 break
@@ -120,9 +118,8 @@ def _run_epoch(
     chosen = batches(len(ids), settings.batch_size)[: settings.batches_per_epoch]
     state.network.train()
     losses, weights, follower = [], list(state.network.parameters()), _Follower(state)
-    for batch in tqdm(
-        chosen, f"Epoch {epoch}", leave=False, delay=8, **_bar_style(options, "batch")
-    ):
+    style = _bar_style(options, "batch")
+    for batch in tqdm(chosen, f"Epoch {epoch}", leave=False, delay=8, **style):
         loss = objective.loss(state.network, to_tensors(examples.cut(ids[batch]), device), epoch)
         losses.append(_finite(loss, "the training loss"))
         state.optimiser.zero_grad()

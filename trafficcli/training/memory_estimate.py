@@ -24,10 +24,8 @@ class MemoryEstimate:
 
     @classmethod
     def of(cls, network: nn.Module, objective: Objective) -> Self:
-        fixed = {
-            tensor.untyped_storage().data_ptr()
-            for tensor in (*network.parameters(), *network.buffers())
-        }
+        own = *network.parameters(), *network.buffers()
+        fixed = {tensor.untyped_storage().data_ptr() for tensor in own}
         saved = 0
 
         def count(tensor: Tensor) -> None:

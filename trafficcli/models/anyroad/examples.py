@@ -58,7 +58,6 @@ class Sampler:
         """One from each part of the horizon. Early steps, which differ most, come more often."""
         if self.horizon <= STEPS_PER_EXAMPLE:
             return np.tile(np.arange(STEPS_PER_EXAMPLE) % self.horizon + 1, (count, 1))
-        shares = (
-            np.arange(STEPS_PER_EXAMPLE) + rng.random((count, STEPS_PER_EXAMPLE))
-        ) / STEPS_PER_EXAMPLE
+        within = rng.random((count, STEPS_PER_EXAMPLE))
+        shares = (np.arange(STEPS_PER_EXAMPLE) + within) / STEPS_PER_EXAMPLE
         return 1 + (self.horizon * shares**1.4).astype(int)

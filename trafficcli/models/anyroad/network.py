@@ -68,18 +68,16 @@ class RoadNetwork(nn.Module):
         state = self.sensor(batch["sensor"]) + self.moment(batch["moment"]) + of_sensor
         lasting, fading = self.handover(self.encoder(state))[..., None, :].chunk(2, dim=-1)
         shift, share = self.step(batch["step"]).chunk(2, dim=-1)
-        state = torch.addcmul(
-            self.ahead(batch["ahead"]) + lasting + (shift + of_step), fading, share
-        )
+        steady = self.ahead(batch["ahead"]) + lasting + (shift + of_step)
+        state = torch.addcmul(steady, fading, share)
         outputs = self.head(nn.functional.silu(self.decoder(state)))
 
         weights, offset, log_gaps = outputs.split([WIDTHS["moves"], 1, len(LEVELS) - 1], dim=-1)
         moved = (weights * batch["moves"]).sum(dim=-1, keepdim=True)
         median = batch["base"][..., None] + 0.3 * moved + SMALL * offset
         below, above = (SMALL * log_gaps.clamp(-9, 4).exp()).chunk(2, dim=-1)
-        return torch.cat(
-            [median - below.cumsum(-1).flip(-1), median, median + above.cumsum(-1)], -1
-        )
+        lower, upper = median - below.cumsum(-1).flip(-1), median + above.cumsum(-1)
+        return torch.cat([lower, median, upper], -1)
 
 
 def squashed(batch: Mapping[str, Tensor]) -> dict[str, Tensor]:

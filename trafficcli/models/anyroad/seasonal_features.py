@@ -63,9 +63,8 @@ class SeasonalFeatures:
 
         def mean(weights: Array, prior: Array, prior_weight: float) -> tuple[Array, Array]:
             evidence = _over(weights, seen)
-            return (_over(weights, total) + prior_weight * prior) / (
-                evidence + prior_weight
-            ), evidence
+            pooled = _over(weights, total) + prior_weight * prior
+            return pooled / (evidence + prior_weight), evidence
 
         any_day = _divided(_over(self.any_day, total), _over(self.any_day, seen))
         slow, like_days = mean(self.slowly, any_day, 0.02)
@@ -106,9 +105,8 @@ class SeasonalFeatures:
         rows = np.flatnonzero(is_chosen & days.is_ordinary[days.day])
         day, age = days.day[rows], (days.dates[:, None] - days.dates).astype(np.float32)
         errors = [np.abs(guess[day, days.slot[rows]] - values[rows]) for guess in guesses]
-        by_day = csr_array(
-            (np.ones(len(rows), np.float32), (day, np.arange(len(rows)))), (len(age), len(rows))
-        )
+        ones = np.ones(len(rows), np.float32), (day, np.arange(len(rows)))
+        by_day = csr_array(ones, (len(age), len(rows)))
         earlier = _weights(SLOWLY, np.where(age > 0, age / 4, np.float32(np.inf)))
         usual, *rivals = (earlier @ (by_day @ np.nan_to_num(error)) for error in errors)
         return np.stack([(rival - usual) / (rival + usual + 1e-9) for rival in rivals], axis=-1)

@@ -9,12 +9,8 @@ from trafficcli.arrays import Array, observed_mean
 from trafficcli.data.panel import Panel
 from trafficcli.data.seasonal.profile import Profile
 from trafficcli.models.base import idle_if
-from trafficcli.models.baselines.univariate import (
-    SEASONS,
-    Univariate,
-    is_informative,
-    likeliest_parameters,
-)
+from trafficcli.models.baselines import univariate
+from trafficcli.models.baselines.univariate import SEASONS, Univariate
 
 # Φ is estimated only from this many rows with readings both one and two seasons before.
 LEAST_SEASONAL_ROWS = 30
@@ -31,10 +27,8 @@ class Arima(Univariate):
 
     def idle_settings(self) -> dict[str, str]:
         season = f"the season is {self.season}"
-        return {
-            **idle_if(self.season in ("none", "profile"), "seasonal_order", season),
-            **idle_if(self.season != "none", "constant", season),
-        }
+        seasonal = idle_if(self.season in ("none", "profile"), "seasonal_order", season)
+        return seasonal | idle_if(self.season != "none", "constant", season)
 
     @field_validator("seasonal_order")
     @classmethod
@@ -58,7 +52,7 @@ class Arima(Univariate):
             return mean
         # A sensor that is taken for noise about its level would be forecast as zero.
         size = np.sqrt(observed_mean(readings**2, axis=0, empty=1.0)).clip(1e-3)
-        return np.where([is_informative(series) for series in (readings / size).T], 0.0, mean)
+        return np.where(list(map(univariate.is_informative, (readings / size).T)), 0.0, mean)
 
     def _level(self, panel: Panel, times: Array, profile: Profile, memory: Array) -> Array:
         if not self._seasonal_autoregression:
@@ -89,4 +83,4 @@ class Arima(Univariate):
             return np.nan
         now, before = (pairs / pairs[complete].std())[complete.argmax() :].T
         model = SARIMAX(np.where(np.isnan(before), np.nan, now), np.nan_to_num(before), self.order)
-        return float(np.clip(likeliest_parameters(model)[0], -1, 1))
+        return float(np.clip(univariate.likeliest_parameters(model)[0], -1, 1))

@@ -39,10 +39,8 @@ class Departures:
             total, count = total + np.nan_to_num(earlier), count + ~np.isnan(earlier)
             latest += [earlier] * (lag < LAGS)
         recent = total / count.clip(1)
-        road = [
-            np.broadcast_to(observed_mean(x, axis=1)[:, None], x.shape)
-            for x in (departures, recent)
-        ]
+        road_means = (observed_mean(x, axis=1)[:, None] for x in (departures, recent))
+        road = [np.broadcast_to(mean, departures.shape) for mean in road_means]
         near = observed_mean(departures[:, neighbours], axis=2)
         columns = [*latest, recent, *road, near, *map(panel.series, others)]
         return cls(panel, usual, np.stack(columns, axis=-1, dtype=np.float32))

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable
 from functools import cached_property
 
 import lightgbm
@@ -60,7 +60,7 @@ class BoostedTrees(Forecaster):
         return self.layout.inputs(self.other_variables)
 
     def learn(self, data: FitData, options: FitOptions) -> Weights:
-        panel, task = data.training_panel, data.task
+        panel, task, seed = data.training_panel, data.task, options.seed
         labels = panel.labels(task.target)
         nearest = best_correlated(labels, self.neighbours)
         if self.along_road:
@@ -71,45 +71,33 @@ class BoostedTrees(Forecaster):
         origins = task.origins(panel, data.train)
         truth = task.outcomes(panel, origins, data.train)
         cap = options.training.batches_per_epoch
-        rows, trees = (
-            (min(self.max_rows, cap * ROWS_PER_CAPPED_BATCH), min(self.trees, 5 * cap))
-            if cap
-            else (self.max_rows, self.trees)
-        )
+        rows = min(self.max_rows, cap * ROWS_PER_CAPPED_BATCH) if cap else self.max_rows
+        trees = min(self.trees, 5 * cap) if cap else self.trees
         if remembers(weights):
-            return {**weights, **self._learn_departures(data, origins, truth, rows, trees, options)}
+            return {**weights, **self._learn_departures(data, origins, truth, rows, trees, seed)}
         cases = np.argwhere(~np.isnan(truth).all(axis=1))
-        origin, sensor = cases[
-            np.sort(np.random.default_rng(options.seed).permutation(len(cases))[:rows])
-        ].T
+        chosen = np.random.default_rng(seed).permutation(len(cases))[:rows]
+        origin, sensor = cases[np.sort(chosen)].T
         profile = held_out_profile(data)
-        shared, last = self._features(panel, origins[origin], sensor, profile)
+        features_for, last = self._features(panel, origins[origin], sensor, profile)
 
-        for step in tqdm(
-            task.steps, f"{options.label}, trees", unit="step", disable=not options.progress
-        ):
+        label = f"{options.label}, trees"
+        for step in tqdm(task.steps, label, unit="step", disable=not options.progress):
             change = truth[origin, step - 1, sensor] - last
-            features = self._for_step(shared, last, panel, origins[origin], sensor, step, profile)
-            known = ~np.isnan(change)
+            features, known = features_for(step), ~np.isnan(change)
             if not known.any():
                 raise UserError(
                     f"No training reading is {step} steps after a full history. Lower task.horizon."
                 )
-            weights |= self._grow(str(step), features[known], change[known], trees, options.seed)
+            weights |= self._grow(str(step), features[known], change[known], trees, seed)
         return weights
 
     def _learn_departures(
-        self,
-        data: FitData,
-        origins: Array,
-        truth: Array,
-        rows: int,
-        trees: int,
-        options: FitOptions,
+        self, data: FitData, origins: Array, truth: Array, rows: int, trees: int, seed: int
     ) -> Weights:
         """With the long memory, all steps share their trees: the step is a feature."""
         points = np.flatnonzero(~np.isnan(truth))
-        chosen = np.random.default_rng(options.seed).choice(points, min(rows, len(points)), False)
+        chosen = np.random.default_rng(seed).choice(points, min(rows, len(points)), False)
         origin, step, sensor = np.unravel_index(np.sort(chosen), truth.shape)
         view = self._departures(data.panel, data.usual(held_out=True))
         features, usual, unit = view.at(origins[origin], step + 1, sensor)
@@ -122,22 +110,16 @@ class BoostedTrees(Forecaster):
         agreement, size = (np.bincount(step, latest * term, steps) for term in (departure, latest))
         lasting = ratio(agreement, size, empty=0.0).clip(0, 1)
         rest = departure - lasting[step] * latest
-        grown = self._grow(ALL_STEPS, features, rest, trees, options.seed, shape)
+        grown = self._grow(ALL_STEPS, features, rest, trees, seed, **shape)
         return {**grown, "lasting": lasting}
 
     def _grow(
-        self,
-        name: str,
-        features: Array,
-        target: Array,
-        trees: int,
-        seed: int,
-        shape: Mapping[str, object] | None = None,
+        self, name: str, features: Array, target: Array, trees: int, seed: int, **shape: object
     ) -> Weights:
         table = lightgbm.Dataset(features, target, params={"verbose": -1})
         levels, grown = (self.task.tails[0], 0.5, self.task.tails[1], None), {}
         for output, level in zip(OUTPUTS, levels, strict=True):
-            parameters = {**self._parameters(level, seed), **(shape or {})}
+            parameters = self._parameters(level, seed) | shape
             text = lightgbm.train(parameters, table, trees).model_to_string()
             grown[f"trees.{name}.{output}"] = np.frombuffer(zlib.compress(text.encode()), np.uint8)
         return grown
@@ -174,15 +156,12 @@ class BoostedTrees(Forecaster):
         outputs = np.empty((len(OUTPUTS), len(rows), self.task.horizon), np.float32)
         profile = Profile(self.weights["profile"])
         for batch in batches(len(rows), ROWS_PER_BATCH):
-            shared, last = self._features(panel, rows[batch], sensors[batch], profile)
+            features_for, last = self._features(panel, rows[batch], sensors[batch], profile)
             for step in self.task.steps:
-                features = self._for_step(
-                    shared, last, panel, rows[batch], sensors[batch], step, profile
-                )
+                features = features_for(step)
                 for index, output in enumerate(OUTPUTS):
-                    outputs[index, batch, step - 1] = last + self._boosters[
-                        f"trees.{step}.{output}"
-                    ].predict(features)
+                    booster = self._boosters[f"trees.{step}.{output}"]
+                    outputs[index, batch, step - 1] = last + booster.predict(features)
         return outputs.reshape(len(OUTPUTS), len(origins), count, -1).swapaxes(2, 3)
 
     @cached_property
@@ -196,20 +175,14 @@ class BoostedTrees(Forecaster):
     def _parameters(self, level: float | None, seed: int) -> dict[str, object]:
         loss = {"objective": "quantile", "alpha": level} if level else {"objective": "l2"}
         shape = {"num_leaves": self.leaves, "learning_rate": self.learning_rate}
-        return {
-            **loss,
-            **shape,
-            **(SMOOTH if self.smooth_tails and level in self.task.tails else {}),
-            "seed": seed,
-            "deterministic": True,
-            "force_col_wise": True,
-            "verbose": -1,
-        }
+        smooth = SMOOTH if self.smooth_tails and level in self.task.tails else {}
+        repeatable = {"seed": seed, "deterministic": True, "force_col_wise": True}
+        return {**loss, **shape, **smooth, **repeatable, "verbose": -1}
 
     def _features(
         self, panel: Panel, origins: Array, sensors: Array, profile: Profile
-    ) -> tuple[Array, Array]:
-        """[row, feature] that all steps share, with gaps left as NaN; and the last values [row]."""
+    ) -> tuple[Callable[[int], Array], Array]:
+        """For any step, [row, feature] with gaps left as NaN; and the last values [row]."""
         task, times = self.task, panel.times.to_numpy()[origins]
         distinct, position = np.unique(origins, return_inverse=True)
         history = panel.window(panel.readings(task.target), distinct, task.lags)
@@ -219,30 +192,17 @@ class BoostedTrees(Forecaster):
         now, before = (
             history[position[:, None], max(lag, -task.history), near] for lag in (-1, -2)
         )
-        columns = [
-            last,
-            history[position, :-1, sensors] - last[:, None],
-            now - last[:, None],
-            now - before,
-        ]
+        earlier = history[position, :-1, sensors]
+        columns = [last, earlier - last[:, None], now - last[:, None], now - before]
         columns += [day_fraction(times), weekday(times), usual - last, sensors]
         for name in self.inputs[1:]:
             series = panel.series(name)
             recent = panel.window(series, distinct, np.array([0, -1]))[position, :, sensors]
             columns += [recent[:, 0], recent[:, 0] - recent[:, 1]]
-        return np.column_stack(columns).astype(np.float32), last
+        shared = np.column_stack(columns).astype(np.float32)
 
-    def _for_step(
-        self,
-        shared: Array,
-        last: Array,
-        panel: Panel,
-        origins: Array,
-        sensors: Array,
-        step: int,
-        profile: Profile,
-    ) -> Array:
-        usual = profile.at(panel.clock(origins, np.array([0, step])), sensors[:, None])
-        return np.column_stack([shared, usual[:, 1] - last, usual[:, 1] - usual[:, 0]]).astype(
-            np.float32
-        )
+        def for_step(step: int) -> Array:
+            start, end = profile.at(panel.clock(origins, np.array([0, step])), sensors[:, None]).T
+            return np.column_stack([shared, end - last, end - start]).astype(np.float32)
+
+        return for_step, last

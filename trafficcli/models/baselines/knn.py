@@ -42,18 +42,15 @@ class NearestNeighbours(Forecaster):
         outputs = np.empty((4, len(origins), task.horizon, len(panel.sensors)))
         for sensor in range(len(panel.sensors)):
             stored, starts = self._describe(past, known, sensor)
-            changes = (
-                past.window(past.labels(task.target)[:, sensor], known, task.steps)
-                - starts[:, None]
-            )
+            ahead = past.window(past.labels(task.target)[:, sensor], known, task.steps)
+            changes = ahead - starts[:, None]
             whole = ~np.isnan(changes).any(axis=1)
             if not whole.any():
                 whole, changes = ~whole, np.nan_to_num(changes)
             asked, last = self._describe(panel, origins, sensor)
             ranks = list(range(1, min(self.k, whole.sum()) + 1))
-            futures = (
-                last[:, None, None] + changes[whole][KDTree(stored[whole]).query(asked, ranks)[1]]
-            )
+            _, nearest = KDTree(stored[whole]).query(asked, ranks)
+            futures = last[:, None, None] + changes[whole][nearest]
             levels = task.tails[0], 0.5, task.tails[1]
             outputs[:3, ..., sensor] = np.quantile(futures, levels, axis=1, method="weibull")
             outputs[3, ..., sensor] = futures.mean(axis=1)
@@ -63,12 +60,9 @@ class NearestNeighbours(Forecaster):
     def _training_panel(self) -> Panel:
         layout, weights = self.layout, self.weights
         times = pd.DatetimeIndex(weights["times"].view("datetime64[ns]"))
-        readings, labels = (
-            weights[name][..., None].astype(float) for name in ("readings", "labels")
-        )
-        return Panel(
-            times, layout.sensors, (self.task.target,), readings, layout.interval, truth=labels
-        )
+        values, truth = (weights[k][..., None].astype(float) for k in ("readings", "labels"))
+        variables = (self.task.target,)
+        return Panel(times, layout.sensors, variables, values, layout.interval, truth=truth)
 
     def _describe(self, panel: Panel, origins: Array, sensor: int) -> tuple[Array, Array]:
         """Coordinates [origin, feature] in which near means alike, and the last values."""
@@ -81,7 +75,6 @@ class NearestNeighbours(Forecaster):
         fading = 0.6 ** np.arange(recent.shape[1])[::-1]
         times = panel.times.to_numpy()[origins]
         angle = 2 * np.pi * day_fraction(times)
-        clock = self.clock_weight * np.column_stack(
-            [np.sin(angle), np.cos(angle), (weekday(times) >= 5) / 2]
-        )
+        weekend = weekday(times) >= 5
+        clock = self.clock_weight * np.column_stack([np.sin(angle), np.cos(angle), weekend / 2])
         return np.column_stack([fading * recent / spread, clock]), recent[:, -1]

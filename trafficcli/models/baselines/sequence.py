@@ -10,14 +10,7 @@ from torch import Tensor, nn
 from trafficcli.data.splits import FitData
 from trafficcli.models.base import Weights, idle_if
 from trafficcli.models.features import road_neighbours
-from trafficcli.models.networks.layers import (
-    CausalConvolutions,
-    DilatedBlock,
-    LastState,
-    PrimedRecurrent,
-    Readout,
-    StepReadout,
-)
+from trafficcli.models.networks import layers
 from trafficcli.models.networks.windowed import Shape, WindowForecaster
 from trafficcli.settings import Rate
 
@@ -28,7 +21,7 @@ class SequenceEncoder(nn.Module):
     def __init__(self, summarise: nn.Module, shape: Shape, hidden: int, dropout: float) -> None:
         super().__init__()
         self.summarise = summarise
-        self.readout = Readout(shape, hidden + shape.channels, 2 * hidden, dropout)
+        self.readout = layers.Readout(shape, hidden + shape.channels, 2 * hidden, dropout)
 
     def forward(self, batch: Mapping[str, Tensor]) -> Tensor:
         past = batch["past"][:, :, 0]
@@ -41,9 +34,9 @@ class SequenceToSequence(nn.Module):
     def __init__(self, encoder: str, shape: Shape, hidden: int, dropout: float) -> None:
         super().__init__()
         recurrent = RECURRENT[encoder]
-        self.encoder = PrimedRecurrent(recurrent(shape.channels, hidden, batch_first=True))
+        self.encoder = layers.PrimedRecurrent(recurrent(shape.channels, hidden, batch_first=True))
         self.decoder = recurrent(shape.channels + 1, hidden, batch_first=True)
-        self.readout = StepReadout(shape, hidden, 2 * hidden, dropout)
+        self.readout = layers.StepReadout(shape, hidden, 2 * hidden, dropout)
 
     def forward(self, batch: Mapping[str, Tensor]) -> Tensor:
         past, usual = batch["past"][:, :, 0], batch["usual"]
@@ -54,9 +47,9 @@ class SequenceToSequence(nn.Module):
 
 def tcn_lstm(channels: int, hidden: int) -> nn.Module:
     """A TCN finds what happened within seven steps, and an LSTM reads that through the history."""
-    blocks = (DilatedBlock(hidden, dilation) for dilation in (1, 2))
-    lstm = PrimedRecurrent(nn.LSTM(hidden, hidden, batch_first=True))
-    return nn.Sequential(nn.Linear(channels, hidden), *blocks, LastState(lstm))
+    blocks = (layers.DilatedBlock(hidden, dilation) for dilation in (1, 2))
+    lstm = layers.PrimedRecurrent(nn.LSTM(hidden, hidden, batch_first=True))
+    return nn.Sequential(nn.Linear(channels, hidden), *blocks, layers.LastState(lstm))
 
 
 def neighbour_weights(data: FitData) -> Weights:
@@ -89,7 +82,7 @@ class SequenceModel(WindowForecaster):
             return SequenceToSequence(self.encoder, shape, self.hidden, self.dropout)
         summarise: nn.Module
         if self.encoder == "tcn":
-            summarise = CausalConvolutions(shape.channels, self.hidden, shape.history)
+            summarise = layers.CausalConvolutions(shape.channels, self.hidden, shape.history)
         elif self.encoder == "tcn_lstm":
             summarise = tcn_lstm(shape.channels, self.hidden)
         elif self.encoder == "mlp":
@@ -97,5 +90,5 @@ class SequenceModel(WindowForecaster):
             summarise = nn.Sequential(nn.Flatten(), dense, nn.SiLU())
         else:
             recurrent = RECURRENT[self.encoder]
-            summarise = LastState(recurrent(shape.channels, self.hidden, batch_first=True))
+            summarise = layers.LastState(recurrent(shape.channels, self.hidden, batch_first=True))
         return SequenceEncoder(summarise, shape, self.hidden, self.dropout)

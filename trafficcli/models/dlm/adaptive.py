@@ -11,25 +11,9 @@ from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast
 from trafficcli.exhibits import Exhibit
 from trafficcli.models.base import Forecaster, Weights, idle_if
-from trafficcli.models.dlm.model import (
-    by_sensor,
-    climate,
-    gaussian_forecast,
-    log_likelihood,
-    maximum_likelihood,
-)
-from trafficcli.models.dlm.plots import (
-    Incident,
-    ratio_error_chart,
-    ratio_over_time_chart,
-    smoother_chart,
-)
-from trafficcli.models.dlm.polynomial import (
-    RATIO_GRID,
-    run_adaptive,
-    squared_errors_by_ratio,
-    trend_errors,
-)
+from trafficcli.models.dlm import model, plots, polynomial
+from trafficcli.models.dlm.model import by_sensor, climate, gaussian_forecast
+from trafficcli.models.dlm.polynomial import RATIO_GRID, squared_errors_by_ratio, trend_errors
 from trafficcli.training.settings import FitOptions
 
 
@@ -55,11 +39,8 @@ class AdaptiveDlm(Forecaster):
         counts = np.array([trend_errors(readings, restarts, np.ones(1))[0] for readings in series])
         curves = np.array([squared_errors_by_ratio(readings, restarts) for readings in series])
         noise = np.array([self._fit_noise(readings, restarts) for readings in series])
-        return {
-            "errors": curves / np.maximum(counts, 1)[:, None],
-            "noise": noise,
-            **climate(series),
-        }
+        errors = curves / np.maximum(counts, 1)[:, None]
+        return {"errors": errors, "noise": noise, **climate(series)}
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         level, spread, ratio, recent = self._filter(panel, origins)[:, :, None]
@@ -69,7 +50,7 @@ class AdaptiveDlm(Forecaster):
         return gaussian_forecast(mean, variance * noise, self.weights)
 
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
-        incident = Incident.among(origins, panel, self.layout)
+        incident = plots.Incident.among(origins, panel, self.layout)
         series, restarts = by_sensor(panel, self.task.target)
         sensor, rows = incident.sensor, incident.rows
         smoothed, levels, ratios = {}, {}, {}
@@ -79,9 +60,9 @@ class AdaptiveDlm(Forecaster):
             levels[label], ratios[label] = level, ratio
             smoothed[f"with the {label}"] = ratio[:, None] ** 2, noise
         return [
-            ratio_error_chart(incident, self.weights["errors"]),
-            ratio_over_time_chart(incident, levels, ratios["adapted ratio"]),
-            smoother_chart(incident, smoothed),
+            plots.ratio_error_chart(incident, self.weights["errors"]),
+            plots.ratio_over_time_chart(incident, levels, ratios["adapted ratio"]),
+            plots.smoother_chart(incident, smoothed),
         ]
 
     @property
@@ -105,10 +86,11 @@ class AdaptiveDlm(Forecaster):
         Smooth readings are likeliest with V near zero and s without bound. Since W is s² V
         (eq. 19), any s that the filter then takes would leave it with no variance at all.
         """
-        ratios, noise = maximum_likelihood(series, restarts, 1)
+        ratios, noise = model.maximum_likelihood(series, restarts, 1)
         if self._bound is None:
             return noise
-        return log_likelihood(series, restarts, np.minimum(ratios, self._grid[-1] ** 2))[1]
+        ratios = np.minimum(ratios, self._grid[-1] ** 2)
+        return model.log_likelihood(series, restarts, ratios)[1]
 
     def _filter(self, panel: Panel, rows: Array) -> Array:
         """The four outputs of `run_adaptive`, each [row, sensor]."""
@@ -121,6 +103,6 @@ class AdaptiveDlm(Forecaster):
         grid = self._grid
         errors = self.weights["errors"][sensor, : len(grid)]
         first, tau = grid[errors.argmin()], threshold * np.sqrt(self.weights["variance"][sensor])
-        return run_adaptive(
+        return polynomial.run_adaptive(
             series[sensor], restarts, first, tau, self.window, errors.min(), len(grid)
         )

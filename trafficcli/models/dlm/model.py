@@ -33,23 +33,17 @@ def maximum_likelihood(series: Array, restarts: Array, order: int) -> tuple[Arra
         return -log_likelihood(series, restarts, np.exp(np.atleast_1d(logs)))[0]
 
     # The likelihood is flat at both ends, so the search starts from the best of a few points.
-    starts = [
-        level - gap * np.arange(order) for level in (-6, -3, 0, 3, 7) for gap in (2, 8)[:order]
-    ]
+    gaps = (2, 8)[:order]
+    starts = [level - gap * np.arange(order) for level in (-6, -3, 0, 3, 7) for gap in gaps]
     start = min(starts, key=cost)
     if order == 1:
         low, high = LOG_RATIO_BOUNDS
         bounds = low if start[0] == -6 else start[0] - 4, high if start[0] == 7 else start[0] + 4
         best = minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-3}).x
     else:
-        options = {
-            "xatol": 0.05,
-            "fatol": 1e-3,
-            "initial_simplex": start + np.eye(order + 1, order),
-        }
-        best = minimize(
-            cost, start, method="Nelder-Mead", bounds=[LOG_RATIO_BOUNDS] * order, options=options
-        ).x
+        simplex, box = start + np.eye(order + 1, order), [LOG_RATIO_BOUNDS] * order
+        options = {"xatol": 0.05, "fatol": 1e-3, "initial_simplex": simplex}
+        best = minimize(cost, start, method="Nelder-Mead", bounds=box, options=options).x
     ratios = np.exp(np.atleast_1d(best))
     return ratios, log_likelihood(series, restarts, ratios)[1]
 
@@ -80,10 +74,8 @@ class DynamicLinearModel(Forecaster):
                 m, C = m @ G.T, G @ C @ G.T + np.diag(ratios)
                 mean[:, step, sensor], variance[:, step, sensor] = m[:, 0], C[:, 0, 0] + 1
         # A trend that one reading has not placed yet would give an absurd width.
-        ceiling = 100 * self.weights["variance"]
-        return gaussian_forecast(
-            mean, np.minimum(variance * self.weights["noise"], ceiling), self.weights
-        )
+        variance = np.minimum(variance * self.weights["noise"], 100 * self.weights["variance"])
+        return gaussian_forecast(mean, variance, self.weights)
 
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
         incident = Incident.among(origins, panel, self.layout)

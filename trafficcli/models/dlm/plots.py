@@ -46,12 +46,10 @@ class Incident:
 
     def axes(self, series: list[Series], title: str = "") -> Axes:
         """`series` with the readings on top."""
-        return Axes(
-            "local time",
-            with_unit(self.layout.task.target, self.layout.unit),
-            [*series, Series("readings", self.times, self.readings, "observed")],
-            f"Sensor {self.panel.sensors[self.sensor]}{title and ', '}{title}",
-        )
+        label = with_unit(self.layout.task.target, self.layout.unit)
+        readings = Series("readings", self.times, self.readings, "observed")
+        title = f"Sensor {self.panel.sensors[self.sensor]}{title and ', '}{title}"
+        return Axes("local time", label, [*series, readings], title)
 
 
 def smoother_chart(incident: Incident, models: Mapping[str, tuple[Array, Array]]) -> Chart:
@@ -84,10 +82,7 @@ def ratio_over_time_chart(incident: Incident, levels: Mapping[str, Array], ratio
     """Figures 6 and 8. levels: by label, the filtered level [row]. ratio: s, [row]."""
     times, readings = incident.times, incident.readings
     forecasts = [Series(label, times[1:], level[:-1]) for label, level in levels.items()]
-    errors = [
-        Series(forecast.label, forecast.x, np.abs(readings[1:] - forecast.y))
-        for forecast in forecasts
-    ]
+    errors = [Series(line.label, line.x, np.abs(readings[1:] - line.y)) for line in forecasts]
     axes = [
         incident.axes(forecasts, "one step ahead"),
         Axes("local time", with_unit("absolute error", incident.layout.unit), errors),

@@ -73,9 +73,8 @@ class AstgcnBlock(nn.Module):
         along_time = partial(TemporalConvolution, hidden, hidden, min(model.kernel, steps))
         self.temporal = along_time()
         self.further = nn.ModuleList(along_time() for _ in range(model.temporal_layers - 1))
-        self.norm = (
-            nn.LayerNorm(hidden) if model.normalisation == "layer" else FeatureBatchNorm(hidden)
-        )
+        norm = nn.LayerNorm if model.normalisation == "layer" else FeatureBatchNorm
+        self.norm = norm(hidden)
 
     def forward(self, values: Tensor) -> Tensor:
         each_step = values.flatten(1, 2)
@@ -99,13 +98,8 @@ class BinAttention(nn.Module):
         super().__init__()
 
         def bumps(count: int) -> Tensor:
-            return (
-                -(
-                    ((torch.linspace(0, 1, bins)[:, None] - torch.linspace(0, 1, count)) * count)
-                    ** 2
-                )
-                / 2
-            ).exp()
+            apart = (torch.linspace(0, 1, bins)[:, None] - torch.linspace(0, 1, count)) * count
+            return (-(apart**2) / 2).exp()
 
         self.register_buffer("basis", bumps(QUERY_BASIS), persistent=False)
         self.shared = nn.Parameter(2 * bumps(KEY_FEATURES))
@@ -187,10 +181,8 @@ class Astgcn(GraphForecaster):
     """The normalisation after each block: layer or batch."""
 
     def idle_settings(self) -> dict[str, str]:
-        return {
-            **super().idle_settings(),
-            **idle_if(not self.extended, "readout", "model.extended is off"),
-        }
+        reason = "model.extended is off"
+        return super().idle_settings() | idle_if(not self.extended, "readout", reason)
 
     def patch_for(self, history: int) -> int:
         """The steps that are folded into one."""
@@ -210,42 +202,30 @@ class Astgcn(GraphForecaster):
         def compute(batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
             return {"masses": head.masses(head.parameters(self.network(batch), self.frame(batch)))}
 
-        windows, whole = (
-            self.windows(panel),
-            origins[panel.connected(origins, self.task.steps)[:, -1]],
-        )
+        windows = self.windows(panel)
+        whole = origins[panel.connected(origins, self.task.steps)[:, -1]]
         whole = whole if len(whole) else origins
         sample = whole[:: -(-len(whole) * len(panel.sensors) // 20_000)]
         masses = self.infer(compute, lambda ids: self.cut(windows, ids), sample, 16)["masses"]
         last = masses[:, -1]
-        left, right = (
-            np.maximum.accumulate(last, -1),
-            np.maximum.accumulate(last[..., ::-1], -1)[..., ::-1],
-        )
-        case, sensor = np.unravel_index(
-            (np.minimum(left, right) - last).sum(-1).argmax(), last.shape[:2]
-        )
+        left = np.maximum.accumulate(last, -1)
+        right = np.maximum.accumulate(last[..., ::-1], -1)[..., ::-1]
+        valleys = (np.minimum(left, right) - last).sum(-1)
+        case, sensor = np.unravel_index(valleys.argmax(), valleys.shape)
 
         width = head.ceiling[sensor] / head.bins
-        values, label = (
-            width * (np.arange(head.bins) + 0.5),
-            with_unit(self.task.target, self.layout.unit),
-        )
-        truth = panel.window(
-            panel.labels(self.task.target)[:, sensor], sample[[case]], self.task.steps
-        )[0]
+        values = width * (np.arange(head.bins) + 0.5)
+        label = with_unit(self.task.target, self.layout.unit)
+        density_label = f"density (per {self.layout.unit or 'unit'})"
+        labels = panel.labels(self.task.target)[:, sensor]
+        truth = panel.window(labels, sample[[case]], self.task.steps)[0]
         axes = []
         for step in np.unique(np.linspace(0, self.task.horizon - 1, 3).astype(int)):
             density = masses[case, step, sensor] / width
-            happened = Series(
-                "truth", truth[[step, step]], np.array([0, density.max()]), "reference"
-            )
+            height = np.array([0, density.max()])
+            happened = Series("truth", truth[[step, step]], height, "reference")
             series = [Series("forecast", values, density, "bars"), happened]
-            axes.append(
-                Axes(
-                    label, f"density (per {self.layout.unit or 'unit'})", series, f"Step {step + 1}"
-                )
-            )
+            axes.append(Axes(label, density_label, series, f"Step {step + 1}"))
         where = f"Sensor {panel.sensors[sensor]}, from {panel.times[sample[case]]}"
         caption = f"{where}: the most divided forecast that was found."
         return [Chart("two_modes", "A forecast that splits", caption, axes)]

@@ -25,10 +25,8 @@ def attention_exhibits(
     weights = ratio(totals, cases * (cases >= min(LEAST_CASES, cases.max())))
     coefficient = offsets @ weights / reach
 
-    centres, label = (
-        (edges[1:] + edges[:-1]) / 2,
-        with_unit(f"forecast {layout.task.target}", layout.unit),
-    )
+    centres = (edges[1:] + edges[:-1]) / 2
+    label = with_unit(f"forecast {layout.task.target}", layout.unit)
     slow, fast = (
         offsets @ ratio(totals[:, part].sum(axis=1), cases[part].sum()) / reach
         for part in (slice(BINS // 2), slice(BINS // 2, None))
@@ -42,13 +40,9 @@ def attention_exhibits(
         Series("mean attention", centres, coefficient, "marked"),
         Series("no side", centres, 0 * centres, "reference"),
     ]
+    axes = Axes(label, "attention coefficient (no unit)", series)
     return [
-        Chart(
-            "attention",
-            "Attention against speed",
-            caption,
-            [Axes(label, "attention coefficient (no unit)", series)],
-        ),
+        Chart("attention", "Attention against speed", caption, [axes]),
         Heatmaps(
             "attention_by_distance",
             "Attention by distance",

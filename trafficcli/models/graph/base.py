@@ -27,9 +27,7 @@ class GraphForecaster(WindowForecaster):
         """Origins come in groups, so that one batch size suits a corridor and a network."""
         objective = super().objective(data)
         size = self.example_sensors // len(self.layout.sensors)
-        train, validation = (
-            _grouped(examples, size) for examples in (objective.train, objective.validation)
-        )
+        train, validation = _grouped(objective.train, size), _grouped(objective.validation, size)
         return replace(objective, train=train, validation=validation)
 
     def receptive_fields(self, reach: int) -> Neighbourhoods:

@@ -98,12 +98,10 @@ class LinkSummary(nn.Module):
     def forward(self, batch: Mapping[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         """The first hidden state; what the correction knows at each step; what the spread knows."""
         past, usual = batch["past"].permute(2, 0, 1, 3).flatten(2), batch["usual"].permute(2, 0, 1)
-        encoded = silu(
-            self.own(torch.cat([past, usual], -1)) + self.clock(batch["clock"]) + self.place
-        )
-        state, level, spread = self.leave(encoded + silu(self.beside(encoded))).split(
-            self.sizes, dim=-1
-        )
+        own = self.own(torch.cat([past, usual], -1))
+        encoded = silu(own + self.clock(batch["clock"]) + self.place)
+        summary = self.leave(encoded + silu(self.beside(encoded)))
+        state, level, spread = summary.split(self.sizes, dim=-1)
         return state.tanh(), level + self.step, spread
 
 
@@ -205,9 +203,8 @@ class Dgcn(GraphForecaster):
 
     def loss(self, network: nn.Module, batch: Mapping[str, Tensor], epoch: int) -> Tensor:
         if network.training and self.sampling:
-            chance = self.sampling / (
-                self.sampling + math.exp(min((epoch - 1) / self.sampling, 50))
-            )
+            c = self.sampling
+            chance = c / (c + math.exp(min((epoch - 1) / c, 50)))
             truth = batch["truth"][..., 0]
             fed = torch.rand_like(truth[:, :, :1]) < chance
             batch = {**batch, "teacher": torch.where(fed, truth, torch.nan)}
@@ -223,6 +220,5 @@ class Dgcn(GraphForecaster):
         sample = origins[np.unique(np.linspace(0, len(origins) - 1, EXPLAINED_ORIGINS).astype(int))]
         found = self.infer(compute, lambda ids: self.cut(windows, ids), sample, 32)
         speeds = self.output_head.unscaled(found["speed"])
-        return attention_exhibits(
-            self.receptive_fields(self.k), self.k, found["kernel"], speeds, self.layout
-        )
+        fields = self.receptive_fields(self.k)
+        return attention_exhibits(fields, self.k, found["kernel"], speeds, self.layout)

@@ -40,11 +40,8 @@ class WaveNetEncoder(nn.Module):
         for temporal, spatial in zip(self.temporal, self.spatial, strict=True):
             content, gate = temporal(state).chunk(2, dim=-1)
             gated = content.tanh() * gate.sigmoid()
-            spread = [
-                gated,
-                *(walk(gated) for walk in self.walks),
-                torch.tensordot(learned, gated, 1),
-            ]
+            walked = [walk(gated) for walk in self.walks]
+            spread = [gated, *walked, torch.tensordot(learned, gated, 1)]
             state = state[:, :, (state.shape[2] - 1) % 2 :: 2] + spatial(torch.cat(spread, dim=-1))
             skips.append(state[:, :, -1].transpose(0, 1))
         return self.readout(torch.cat([*skips, batch["past"][:, -1]], dim=-1), batch)

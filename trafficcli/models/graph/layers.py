@@ -54,9 +54,8 @@ class DynamicGraphConvolution(nn.Module):
     def __init__(self, fields: Neighbourhoods, count: int, features: int) -> None:
         super().__init__()
         self.edges = Edges(fields.centre, fields.member, count)
-        self.beta = nn.Parameter(
-            self.edges.mean_weights() * (1 + 0.5 * torch.randn(len(fields.centre)))
-        )
+        jitter = 1 + 0.5 * torch.randn(len(fields.centre))
+        self.beta = nn.Parameter(self.edges.mean_weights() * jitter)
         self.gamma = nn.Parameter(0.1 * torch.randn(count, features))
         self.bias = nn.Parameter(torch.zeros(count))
 
@@ -98,11 +97,8 @@ class SharedDynamicConvolution(DynamicGraphConvolution):
         self.edge_bias = nn.Parameter(2.0 * (offset == 0))
 
     def scores(self, features: Tensor) -> Tensor:
-        shared = self.edge_bias[:, None]
-        for layer, sensor in (
-            (self.as_centre, self.edges.centre),
-            (self.as_member, self.edges.member),
-        ):
+        edges, shared = self.edges, self.edge_bias[:, None]
+        for layer, sensor in ((self.as_centre, edges.centre), (self.as_member, edges.member)):
             by_offset = layer(features).transpose(1, 2).flatten(0, 1)
             shared = shared + by_offset.index_select(0, sensor * layer.out_features + self.offset)
         return super().scores(features) + shared
@@ -131,9 +127,7 @@ class Diffusion(nn.Module):
     ) -> None:
         super().__init__()
         self.edges, self.steps = Edges(centre, member, count), steps
-        self.register_buffer(
-            "weights", torch.as_tensor(weights, dtype=torch.float32), persistent=False
-        )
+        self.register_buffer("weights", torch.as_tensor(weights).float(), persistent=False)
 
     def forward(self, values: Tensor) -> Tensor:
         powers = [values]

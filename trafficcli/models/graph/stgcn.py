@@ -47,10 +47,8 @@ class StgcnEncoder(nn.Module):
     def __init__(self, graph: Graph, shape: Shape, hidden: int, order: int) -> None:
         super().__init__()
         self.blocks = nn.Sequential(
-            *(
-                StgcnBlock(graph, shape.sensors, inputs, hidden, order)
-                for inputs in (shape.channels, hidden)
-            )
+            StgcnBlock(graph, shape.sensors, shape.channels, hidden, order),
+            StgcnBlock(graph, shape.sensors, hidden, hidden, order),
         )
         self.readout = Readout(shape, -(-shape.history // 4) * hidden + shape.channels, 4 * hidden)
 

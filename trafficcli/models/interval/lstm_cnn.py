@@ -28,27 +28,21 @@ class TwoStreams(nn.Module):
         super().__init__()
         self.shape, self.use_profile = shape, model.use_profile
         self.series_channels = [c for c in range(shape.channels) if model.reads_channel(c)]
-        self.temporal = LastState(
-            nn.LSTM(len(self.series_channels), model.hidden, batch_first=True)
-        )
+        lstm = nn.LSTM(len(self.series_channels), model.hidden, batch_first=True)
+        self.temporal = LastState(lstm)
         inputs, stations = 2 * (1 + len(model.days)), model.weights["stations"].shape[1]
+        channels, width = model.channels, model.stream_features
         self.spatial: nn.Module
         if model.stream == "cnn":
-            self.spatial = cnn_stream(
-                inputs, model.channels, stations, shape.history, model.stream_features
-            )
+            self.spatial = cnn_stream(inputs, channels, stations, shape.history, width)
         else:
-            self.spatial = ConvLstmStream(
-                inputs, model.channels[0], stations, model.stream_features
-            )
-        features = model.hidden + model.stream_features
+            self.spatial = ConvLstmStream(inputs, channels[0], stations, width)
+        features = model.hidden + width
         self.readout = Readout(shape, features, model.fusion) if model.use_profile else None
         outputs = near_zero(nn.Linear(model.fusion, shape.horizon * shape.outputs))
-        self.fusion = (
-            None
-            if model.use_profile
-            else nn.Sequential(nn.Linear(features, model.fusion), nn.ReLU(), outputs)
-        )
+        self.fusion = None
+        if not model.use_profile:
+            self.fusion = nn.Sequential(nn.Linear(features, model.fusion), nn.ReLU(), outputs)
 
     def forward(self, batch: Mapping[str, Tensor]) -> Tensor:
         series = batch["past"][:, :, 0, self.series_channels]
@@ -112,17 +106,13 @@ class LstmCnn(WindowForecaster):
         count, graph, stations = len(self.layout.sensors), self.layout.graph, field.shape[-1]
         chosen = np.tile(np.arange(stations), (count, 1))
         if stations > MOST_STATIONS and not self.station_series[0].startswith(SPOT_SPEED):
-            chosen = np.hstack(
-                [graph.reversed().walk(count, (3, 2, 1)), graph.walk(count, (0, 1, 2, 3, 4))]
-            )
+            upstream = graph.reversed().walk(count, (3, 2, 1))
+            chosen = np.hstack([upstream, graph.walk(count, (0, 1, 2, 3, 4))])
         centre = observed_mean(field, axis=0, empty=0.0)
         scale = np.sqrt(observed_mean((field - centre) ** 2, axis=0, empty=1.0))
         scale = np.maximum(scale, 0.05 * np.abs(centre) + 1e-6)
-        return {
-            **super().prepare(data),
-            "stations": chosen,
-            "station_scales": np.stack([centre, scale]),
-        }
+        scales = np.stack([centre, scale])
+        return {**super().prepare(data), "stations": chosen, "station_scales": scales}
 
     def build_encoder(self, shape: Shape) -> nn.Module:
         return TwoStreams(self, shape)
@@ -138,9 +128,8 @@ class LstmCnn(WindowForecaster):
         rows = np.searchsorted(times, wanted).clip(max=len(times) - 1)
         stations = self.weights["stations"][batch["sensor"]][..., None]
         centre, scale = self.weights["station_scales"][:, stations]
-        field = np.where(
-            times[rows] == wanted, (self._field(panel, rows, stations) - centre) / scale, np.nan
-        )
+        scaled = (self._field(panel, rows, stations) - centre) / scale
+        field = np.where(times[rows] == wanted, scaled, np.nan)
         filled = np.nan_to_num(carry_forward(field, axis=3))
         return {**batch, "field": np.concatenate([filled, np.isnan(field)], axis=1)}
 

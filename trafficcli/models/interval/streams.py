@@ -16,12 +16,8 @@ def cnn_stream(
         layers += [nn.Conv2d(before, after, 3, padding=1), nn.ReLU()]
     window = -(-stations // 2), -(-steps // 2)
     pooled = -(-stations // window[0]) * -(-steps // window[1])
-    head = [
-        nn.MaxPool2d(window, ceil_mode=True),
-        nn.Flatten(),
-        nn.Linear(pooled * channels[-1], outputs),
-    ]
-    return nn.Sequential(*layers, *head, nn.ReLU())
+    layers += [nn.MaxPool2d(window, ceil_mode=True), nn.Flatten()]
+    return nn.Sequential(*layers, nn.Linear(pooled * channels[-1], outputs), nn.ReLU())
 
 
 class ConvLstmStream(nn.Module):

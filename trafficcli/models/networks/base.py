@@ -83,9 +83,7 @@ class Neural(Model, Generic[Network]):
 
     def _take_over(self, network: Network, earlier: Weights) -> None:
         parameters = dict(network.named_parameters())
-        if any(
-            name not in earlier or earlier[name].shape != w.shape for name, w in parameters.items()
-        ):
+        if any(k not in earlier or earlier[k].shape != w.shape for k, w in parameters.items()):
             raise UserError(
                 f"The network of the run in init= is not that of {self.name} on this data and "
                 "task. Keep that run's settings, or leave out init=."

@@ -129,17 +129,14 @@ class InverseGammaHead(Head):
     size = 3
 
     def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
-        spread, freedom = (
-            softplus(outputs[..., 1] - 1) + LEAST_SPREAD,
-            2.2 + softplus(outputs[..., 2] + 2),
-        )
+        spread = softplus(outputs[..., 1] - 1) + LEAST_SPREAD
+        freedom = 2.2 + softplus(outputs[..., 2] + 2)
         return torch.stack([frame.anchor + outputs[..., 0], spread, freedom], dim=-1)
 
     def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
         location, spread, freedom = parameters.unbind(-1)
-        return -torch.distributions.StudentT(
-            freedom, location, spread, validate_args=False
-        ).log_prob(truth)
+        student = torch.distributions.StudentT(freedom, location, spread, validate_args=False)
+        return -student.log_prob(truth)
 
     def forecast(self, summary: Array) -> Forecast:
         mean = self.unscaled(summary[..., 0])
@@ -207,9 +204,8 @@ class QuantileHead(Head):
         median = frame.anchor[..., None] + outputs[..., :1]
         gaps = softplus(outputs[..., 1:7] - 2) + LEAST_SPREAD / 5
         below, above = gaps[..., :3].cumsum(-1).flip(-1), gaps[..., 3:].cumsum(-1)
-        return torch.cat(
-            [median - below, median, median + above, median + outputs[..., 7:]], dim=-1
-        )
+        quantiles = median - below, median, median + above
+        return torch.cat([*quantiles, median + outputs[..., 7:]], dim=-1)
 
     def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
         levels = parameters.new_tensor(self.levels.tolist())
@@ -221,9 +217,8 @@ class QuantileHead(Head):
     def forecast(self, summary: Array) -> Forecast:
         median = summary[..., 3]
         offsets = (summary[..., :7] - median[..., None]) * self.scale[:, None].astype(np.float32)
-        return Forecast(
-            self.unscaled(summary[..., 7]), Quantiles(self.levels, self.unscaled(median), offsets)
-        )
+        quantiles = Quantiles(self.levels, self.unscaled(median), offsets)
+        return Forecast(self.unscaled(summary[..., 7]), quantiles)
 
 
 class HistogramHead(Head):
@@ -240,9 +235,8 @@ class HistogramHead(Head):
 
     def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
         """Logits, which start out falling away from the last value."""
-        return (
-            outputs - 1 - 12 * (self._centres(outputs) - frame.share(frame.anchor)[..., None]).abs()
-        )
+        apart = self._centres(outputs) - frame.share(frame.anchor)[..., None]
+        return outputs - 1 - 12 * apart.abs()
 
     def label(self, truth: Tensor, frame: Frame) -> Tensor:
         return frame.share(truth)
@@ -292,9 +286,8 @@ class IntervalHead(Head):
         """The coverage penalty belongs to the batch; each point carries the whole of it."""
         (lower, upper), level = parameters.unbind(-1), self.task.level
         captured = (upper - lower) * ((lower <= truth) & (truth <= upper))
-        soft = (self.softness * (truth - lower)).sigmoid() * (
-            self.softness * (upper - truth)
-        ).sigmoid()
+        s = self.softness
+        soft = (s * (truth - lower)).sigmoid() * (s * (upper - truth)).sigmoid()
         shortfall = (level - soft.sum() / max(len(truth), 1)).relu()
         published = captured + self.lam * len(truth) / (level * (1 - level)) * shortfall.square()
         miss = (lower - truth).relu() + (truth - upper).relu()

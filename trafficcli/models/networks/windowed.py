@@ -129,32 +129,23 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
                 return Examples(ids, self._with_regimes(cut, data))
             return Examples(ids, cut)
 
-        return Objective(
-            self.loss,
-            examples(
-                data.train, self.windows(data.panel, data.usual(held_out=True)), self.level_shifts
-            ),
-            examples(data.validation, self.windows(data.panel)),
-        )
+        held_out = self.windows(data.panel, data.usual(held_out=True))
+        train = examples(data.train, held_out, self.level_shifts)
+        return Objective(self.loss, train, examples(data.validation, self.windows(data.panel)))
 
     def cut(
         self, windows: Windows, ids: Array, period: range | None = None, shifts: float = 0
     ) -> dict[str, Array]:
         count = len(self.layout.sensors)
-        origins, sensors = (
-            (ids // count, ids[:, None] % count)
-            if self.per_sensor
-            else (ids, np.arange(count)[None])
-        )
+        origins = ids // count if self.per_sensor else ids
+        sensors = ids[:, None] % count if self.per_sensor else np.arange(count)[None]
         factors = lasting_shifts(ids, sensors.shape[1], shifts) if shifts else None
         batch = windows.cut(origins, sensors, factors)
         if isinstance(windows.profile, DatedProfile):
             batch["ahead"] = windows.ahead(origins, sensors)
-        return (
-            batch
-            if period is None
-            else {**batch, "truth": windows.truth(origins, sensors, period, factors)}
-        )
+        if period is not None:
+            batch["truth"] = windows.truth(origins, sensors, period, factors)
+        return batch
 
     def frame(self, batch: Mapping[str, Tensor]) -> Frame:
         return Frame(*(batch[name][:, None] for name in Frame._fields))
@@ -179,9 +170,8 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
         cut = partial(self.cut, self.windows(panel))
         parameters = self.infer(compute, cut, self._ids(origins), size)["parameters"]
         if self.per_sensor:
-            parameters = parameters.reshape(len(origins), count, self.task.horizon, -1).swapaxes(
-                1, 2
-            )
+            by_sensor = parameters.reshape(len(origins), count, self.task.horizon, -1)
+            parameters = by_sensor.swapaxes(1, 2)
         return self.output_head.forecast(parameters)
 
     def _with_regimes(self, cut: Cut, data: FitData) -> Cut:
@@ -196,9 +186,8 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
             return origins
         reach = int(JAM_REACH / panel.interval)
         slowest = np.fmin.reduce(panel.readings("speed"), axis=1)
-        near = (
-            panel.window(slowest, origins, np.arange(-reach, reach + 1)) < self.congested_below
-        ).any(axis=1)
+        around = panel.window(slowest, origins, np.arange(-reach, reach + 1))
+        near = (around < self.congested_below).any(axis=1)
         if not near.any():
             raise UserError(
                 f"A split has no speed under model.congested_below={self.congested_below:g}. "

@@ -40,12 +40,8 @@ class Fpca(Forecaster):
     def learn(self, data: FitData, options: FitOptions) -> Weights:
         panel, target = data.training_panel, data.task.target
         times, series = panel.times.to_numpy(), (panel.readings(target), panel.labels(target))
-        departures = np.stack(
-            [
-                values - Profile.held_out(times, values, panel.interval).at(times)
-                for values in series
-            ]
-        )
+        usual = [Profile.held_out(times, values, panel.interval).at(times) for values in series]
+        departures = np.subtract(series, usual)
         rows, present = self._rows_by_day(panel)
         fits = [
             decompose(np.where(present, by_day[:, rows], np.nan), self.components, self.smoothing)

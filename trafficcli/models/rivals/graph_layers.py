@@ -85,9 +85,8 @@ class GraphAttention(nn.Module):
             return self.dense(centres)
         others = self.as_member(values)
         members = others.index_select(0, edges.member)
-        weights = self._softmax(
-            (centres.index_select(0, edges.centre) * members).sum(-1, keepdim=True)
-        )
+        scores = (centres.index_select(0, edges.centre) * members).sum(-1, keepdim=True)
+        weights = self._softmax(scores)
         # The first edges are the self-loops, which carry a(x) in place of b(x).
         mean = edges.total(weights * members) + weights[: edges.count] * (centres - others)
         return self.dense(mean)
@@ -95,9 +94,8 @@ class GraphAttention(nn.Module):
     def _softmax(self, scores: Tensor) -> Tensor:
         """Within each receptive field. scores: [edge, batch, 1]."""
         centre, fixed = self.edges.centre, scores.detach()
-        highest = fixed[: self.edges.count].scatter_reduce(
-            0, centre[:, None, None].expand_as(fixed), fixed, "amax"
-        )
+        index = centre[:, None, None].expand_as(fixed)
+        highest = fixed[: self.edges.count].scatter_reduce(0, index, fixed, "amax")
         weights = (scores - highest.index_select(0, centre)).exp()
         return weights / self.edges.total(weights).index_select(0, centre)
 

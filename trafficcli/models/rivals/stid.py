@@ -1,6 +1,7 @@
 """STID (Shao et al., 2022): a perceptron that knows the sensor and the time by embeddings."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import torch
 from pydantic import PositiveInt
@@ -25,13 +26,9 @@ class StidEncoder(nn.Module):
         nn.init.normal_(self.sensor.weight, std=0.1)
         self.calendar = CalendarEmbedding(model.slots, model.embedding)
         width = model.hidden + 3 * model.embedding
+        dense = partial(nn.Linear, width, width)
         self.blocks = nn.ModuleList(
-            nn.Sequential(
-                nn.Linear(width, width),
-                nn.ReLU(),
-                nn.Dropout(model.dropout),
-                nn.Linear(width, width),
-            )
+            nn.Sequential(dense(), nn.ReLU(), nn.Dropout(model.dropout), dense())
             for _ in range(model.layers)
         )
         self.readout = Readout(shape, width, width)

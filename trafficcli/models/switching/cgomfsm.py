@@ -62,11 +62,9 @@ class FuzzySwitching(Forecaster):
     @property
     def inputs(self) -> tuple[str, ...]:
         x, y = self.pair
-        return (
-            (y,)
-            if x is None or self.observe == "speed"
-            else (self.task.target, *{x, y} - {self.task.target})
-        )
+        if x is None or self.observe == "speed":
+            return (y,)
+        return (self.task.target, *{x, y} - {self.task.target})
 
     def learn(self, data: FitData, options: FitOptions) -> Weights:
         panel, times = data.training_panel, data.training_panel.times.to_numpy()
@@ -78,10 +76,8 @@ class FuzzySwitching(Forecaster):
         centre = observed_mean(values, axis=0, empty=observed_mean(values, axis=(0, 1), empty=0.0))
         scale = np.sqrt(observed_mean((values - centre) ** 2, axis=0, empty=1.0)).clip(1e-3)
         # A variable that a sensor hardly has is held at its mean, in training and afterwards.
-        absent = (
-            np.sum(~np.isnan(values), axis=0)
-            < 0.2 * np.sum(~np.isnan(values), axis=0).max(axis=1, keepdims=True) + 1
-        )
+        seen = np.sum(~np.isnan(values), axis=0)
+        absent = seen < 0.2 * seen.max(axis=1, keepdims=True) + 1
         scaled = np.where(absent, 0, (values - centre) / scale)
 
         flat = scaled.reshape(len(panel), -1) * self.use_profile
@@ -94,13 +90,9 @@ class FuzzySwitching(Forecaster):
             self.spacing == "even",
             self.refit_starts,
         )
-        fits = []
-        for sensor in tqdm(
-            range(len(panel.sensors)), "Fitting", unit="sensor", disable=not options.progress
-        ):
-            steps, restarts = steps_of(
-                scaled[:, sensor], usual[:, sensor], panel.segments, self.max_rows
-            )
+        fits, sensors = [], range(len(panel.sensors))
+        for k in tqdm(sensors, "Fitting", unit="sensor", disable=not options.progress):
+            steps, restarts = steps_of(scaled[:, k], usual[:, k], panel.segments, self.max_rows)
             dynamics, margins, _ = estimator.fit(steps, restarts, options.seed)
             fits.append({**dynamics._asdict(), **margins._asdict()})
         stacked = {name: np.stack([fit[name] for fit in fits]) for name in fits[0]}
@@ -112,9 +104,8 @@ class FuzzySwitching(Forecaster):
         output = self._filter(panel, origins)[:, 1:]
         centre, scale = self.weights["centre"][:, which], self.weights["scale"][:, which]
         mean, spread = centre + scale * output[..., which], scale * np.sqrt(output[..., 2 + which])
-        return Forecast(
-            mean, Gaussian(mean, spread), columns={"congestion": output[..., 4].clip(0, 1)}
-        )
+        columns = {"congestion": output[..., 4].clip(0, 1)}
+        return Forecast(mean, Gaussian(mean, spread), columns=columns)
 
     def explain(self, panel: Panel, origins: Array) -> list[Exhibit]:
         (x, y), units = self.pair, self.layout.units
@@ -136,70 +127,49 @@ class FuzzySwitching(Forecaster):
         if x is None:
             return [strip]
         first, second = np.moveaxis(self._values(panel)[origins], 2, 0)
-        axes = [
-            Axes(
-                with_unit(x, units.get(x, "")),
-                with_unit(y, units.get(y, "")),
-                [
-                    Series(
-                        "congestion level", first[:, k], second[:, k], "points", shade=levels[:, k]
-                    )
-                ],
-                f"Sensor {panel.sensors[k]}",
+        axes, labels = [], (with_unit(x, units.get(x, "")), with_unit(y, units.get(y, "")))
+        for k in sensors[:2]:
+            dots = Series(
+                "congestion level", first[:, k], second[:, k], "points", shade=levels[:, k]
             )
-            for k in sensors[:2]
-        ]
+            axes.append(Axes(*labels, [dots], f"Sensor {panel.sensors[k]}"))
         caption = "Each dot is one interval of the test period, coloured by its level."
-        return [
-            strip,
-            Chart("flow_speed", f"{x.title()} against {y}".replace("_", " "), caption, axes),
-        ]
+        title = f"{x.title()} against {y}".replace("_", " ")
+        return [strip, Chart("flow_speed", title, caption, axes)]
 
     def _values(self, panel: Panel) -> Array:
         """X and Y: [time, sensor, 2]."""
         x, y = self.pair
-        return np.stack(
-            [panel.readings(x) if x else np.nan * panel.readings(y), panel.readings(y)], -1
-        )
+        of_y = panel.readings(y)
+        return np.stack([panel.readings(x) if x else np.nan * of_y, of_y], -1)
 
     def _filter(self, panel: Panel, origins: Array) -> Array:
         """`run_filter`'s output by sensor: [origin, 1 + step, sensor, 5]."""
         weights, profile = self.weights, Profile(self.weights["profile"])
         rows = slice(np.searchsorted(panel.segments, panel.segments[origins[0]]), origins[-1] + 1)
-        scaled = np.where(
-            weights["absent"], 0, (self._values(panel)[rows] - weights["centre"]) / weights["scale"]
-        )
+        scaled = (self._values(panel)[rows] - weights["centre"]) / weights["scale"]
+        scaled = np.where(weights["absent"], 0, scaled)
         if self.observe == "speed":
             scaled[..., 0] = np.nan
         restarts = np.diff(panel.segments[rows], prepend=-1) > 0
-        now, ahead = (
-            panel.times.to_numpy()[rows, None],
-            panel.clock(origins, self.task.steps)[..., None],
-        )
-
-        outputs = []
+        now = panel.times.to_numpy()[rows, None]
+        ahead = panel.clock(origins, self.task.steps)[..., None]
+        outputs, wanted = [], origins - rows.start
         for sensor in range(len(panel.sensors)):
             dynamics = Dynamics(*(weights[name][sensor] for name in Dynamics._fields))
             margins = Margins(*(weights[name][sensor] for name in Margins._fields))
-            usual, to_come = (
-                profile.at(times, 2 * sensor + np.arange(2)) for times in (now, ahead)
-            )
+            usual, to_come = (profile.at(t, 2 * sensor + np.arange(2)) for t in (now, ahead))
             readings = np.ascontiguousarray(scaled[:, sensor])
-            outputs.append(
-                run_filter(
-                    dynamics, margins, readings, usual, restarts, origins - rows.start, to_come
-                )
-            )
+            output = run_filter(dynamics, margins, readings, usual, restarts, wanted, to_come)
+            outputs.append(output)
         return np.stack(outputs, axis=2)
 
 
 def steps_of(values: Array, usual: Array, segments: Array, most: int) -> tuple[Array, Array]:
     """The latest complete steps [step, column] of X and Y [time, 2], and where chains begin."""
     steps = np.ones((len(values) - 1, len(Column)))
-    steps[:, [Column.X, Column.Y]], steps[:, [Column.NEXT_X, Column.NEXT_Y]] = (
-        values[:-1],
-        values[1:],
-    )
+    steps[:, [Column.X, Column.Y]] = values[:-1]
+    steps[:, [Column.NEXT_X, Column.NEXT_Y]] = values[1:]
     steps[:, [Column.USUAL_X, Column.USUAL_Y]] = usual[:-1]
     steps[:, [Column.NEXT_USUAL_X, Column.NEXT_USUAL_Y]] = usual[1:]
     complete = ~np.isnan(steps).any(axis=1) & (np.diff(segments) == 0)

@@ -97,13 +97,10 @@ class Estimator:
                 break
 
         memberships = pairs.sum(axis=2)
-        order = np.argsort(
-            -ratio(points[:, 1] @ memberships, memberships.sum(axis=0), 0.0), kind="stable"
-        )
-        ordered = Dynamics(
-            dynamics.switching[order][:, order],
-            *(part[:, order][:, :, order] for part in dynamics[1:]),
-        )
+        speeds = ratio(points[:, 1] @ memberships, memberships.sum(axis=0), 0.0)
+        order = np.argsort(-speeds, kind="stable")
+        by_pair = (part[:, order][:, :, order] for part in dynamics[1:])
+        ordered = Dynamics(dynamics.switching[order][:, order], *by_pair)
         return ordered, self._margins(points, memberships[:, order]), history
 
     def _k_means(self, steps: Array, seed: int) -> Array:
@@ -126,14 +123,10 @@ class Estimator:
         """Eqs. 11 and 16–19."""
         count = self.regimes
         sums = np.zeros((count**2, len(Column), len(Column)))
-        sums[:, UPPER[0], UPPER[1]] = sums[:, UPPER[1], UPPER[0]] = (
-            pairs.reshape(len(pairs), -1).T @ products
-        )
-        visits = (
-            sums[:, Column.ONE, Column.ONE].reshape(count, count)
-            + self.shrinkage / count**2
-            + 1e-12
-        )
+        upper = pairs.reshape(len(pairs), -1).T @ products
+        sums[:, UPPER[0], UPPER[1]] = sums[:, UPPER[1], UPPER[0]] = upper
+        seen = sums[:, Column.ONE, Column.ONE].reshape(count, count)
+        visits = seen + self.shrinkage / count**2 + 1e-12
         # Even unshrunk, a trace of the pooled fit settles the pairs that never occur.
         sums += max(self.shrinkage, 1e-9) * sums.sum(axis=0) / len(pairs)
 
@@ -141,12 +134,9 @@ class Estimator:
         for index, (response, given) in enumerate(REGRESSORS.items()):
             gram, cross = sums[:, given][:, :, given], sums[:, given, response]
             ridge = 1e-10 * gram[:, :1, :1] * np.eye(len(given))
-            coefficients[index][:, given] = fitted = np.linalg.solve(
-                gram + ridge, cross[..., None]
-            )[..., 0]
-            variances[index] = (sums[:, response, response] - (fitted * cross).sum(axis=1)) / gram[
-                :, 0, 0
-            ]
+            fitted = np.linalg.solve(gram + ridge, cross[..., None])[..., 0]
+            left = sums[:, response, response] - (fitted * cross).sum(axis=1)
+            coefficients[index][:, given], variances[index] = fitted, left / gram[:, 0, 0]
         return Dynamics(
             visits / visits.sum(axis=1, keepdims=True),
             coefficients.reshape(2, count, count, -1),
@@ -189,9 +179,8 @@ def expect(
     quadratic[..., Column.ONE, Column.ONE] += normaliser
     weights = quadratic[..., UPPER[0], UPPER[1]] * np.where(UPPER[0] == UPPER[1], 1, 2)
 
-    logs = np.matmul(
-        products, weights.reshape(-1, products.shape[1]).T, out=pairs.reshape(len(pairs), -1)
-    )
+    logs = pairs.reshape(len(pairs), -1)
+    np.matmul(products, weights.reshape(-1, products.shape[1]).T, out=logs)
     peaks = logs.max(axis=1, keepdims=True)
     logs -= peaks
     # The floor keeps every path possible, and the arithmetic clear of slow subnormal numbers.

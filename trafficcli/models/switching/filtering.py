@@ -55,9 +55,8 @@ def _start(margins: Margins, x: float, y: float) -> Array:
     sums = np.zeros((len(margins.shares), 6))
     for k in range(len(sums)):
         mean, P = margins.means[k], margins.covariances[k]
-        _add(
-            sums[k], _observe(margins.shares[k], mean[0], mean[1], P[0, 0], P[1, 1], P[0, 1], x, y)
-        )
+        share = margins.shares[k]
+        _add(sums[k], _observe(share, mean[0], mean[1], P[0, 0], P[1, 1], P[0, 1], x, y))
     return _normalised(sums)
 
 
@@ -68,14 +67,8 @@ def _step(
     """Eq. 8 for every pair of regimes, then the readings, then the sum over the earlier regime."""
     sums = np.zeros(belief.shape)
     for k in range(len(belief)):
-        p, mx, my, vx, vy, c = (
-            belief[k, 0],
-            belief[k, 1],
-            belief[k, 2],
-            belief[k, 3],
-            belief[k, 4],
-            belief[k, 5],
-        )
+        p, mx, my = belief[k, 0], belief[k, 1], belief[k, 2]
+        vx, vy, c = belief[k, 3], belief[k, 4], belief[k, 5]
         for j in range(len(belief)):
             f, a = dynamics.coefficients[0, k, j], dynamics.coefficients[1, k, j]
             noise_y, noise_x = dynamics.variances[0, k, j], dynamics.variances[1, k, j]
@@ -84,9 +77,8 @@ def _step(
             next_mx += a[X] * mx + a[Y] * my + a[NEXT_Y] * next_my
             # Y acts on the next X both directly and through the next Y.
             b = a[Y] + a[NEXT_Y] * f[Y]
-            next_vx = (
-                a[X] ** 2 * vx + 2 * a[X] * b * c + b**2 * vy + a[NEXT_Y] ** 2 * noise_y + noise_x
-            )
+            carried = a[X] ** 2 * vx + 2 * a[X] * b * c + b**2 * vy
+            next_vx = carried + a[NEXT_Y] ** 2 * noise_y + noise_x
             next_vy = f[Y] ** 2 * vy + noise_y
             next_c = f[Y] * (a[X] * c + b * vy) + a[NEXT_Y] * noise_y
             weight = p * dynamics.switching[k, j]

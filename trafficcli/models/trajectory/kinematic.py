@@ -37,10 +37,8 @@ class Kinematic(TrajectoryModel):
         steps = min(range(1, HISTORY), key=error)
         velocity = cases.velocity(steps)
         candidates = [(0, 0), *itertools.product(ACCELERATIONS, TURN_RATES)]
-        hit = hits(
-            cases,
-            np.stack([drive(velocity, *manoeuvre)[:, -1] for manoeuvre in candidates], axis=1),
-        )
+        ends = [drive(velocity, *manoeuvre)[:, -1] for manoeuvre in candidates]
+        hit = hits(cases, np.stack(ends, axis=1))
         chosen = [0]
         while len(chosen) < GUESSES:
             chosen.append(int(hit[~hit[:, chosen].any(axis=1)].sum(axis=0).argmax()))

@@ -56,9 +56,8 @@ class Attention(nn.Module):
 
     def forward(self, items: Tensor, bias: Tensor) -> Tensor:
         """items: [set, item, width]. bias: [set, head, item, item], or what broadcasts to it."""
-        query, key, value = (
-            self.project(items).unflatten(2, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
-        )
+        projected = self.project(items).unflatten(2, (3, self.heads, -1))
+        query, key, value = projected.permute(2, 0, 3, 1, 4)
         heard = scaled_dot_product_attention(query, key, value, bias).transpose(1, 2).flatten(2)
         return items + self.merge(torch.cat([items, heard], dim=2))
 
@@ -133,14 +132,11 @@ class Decoder(nn.Module):
 
         heard, on_lane = _along_lanes(cells, batch["lane_points"], values, scores, kept)
         shift, log_scale = self.aim(context.target)[:, None].chunk(2, dim=2)
-        offset = (cells - SECONDS_AHEAD * batch["velocity"][:, None] - 3 * shift) / log_scale.clamp(
-            -3, 3
-        ).exp()
+        offset = cells - SECONDS_AHEAD * batch["velocity"][:, None] - 3 * shift
+        offset = offset / log_scale.clamp(-3, 3).exp()
         remoteness = offset.square().sum(dim=2, keepdim=True).div(4).log1p()
-        place = torch.cat(
-            [cells / METRES, cells.asinh() / 2, offset.asinh(), remoteness, on_lane], 2
-        )
-        return (self.judge(self.place(place) + target + heard) - remoteness)[..., 0]
+        place = [cells / METRES, cells.asinh() / 2, offset.asinh(), remoteness, on_lane]
+        return (self.judge(self.place(torch.cat(place, 2)) + target + heard) - remoteness)[..., 0]
 
 
 def _along_lanes(
@@ -153,9 +149,8 @@ def _along_lanes(
     middle, vector = (points[:, :, 1:] + points[:, :, :-1]) / 2, points.diff(dim=2)
     length = vector.norm(dim=3, keepdim=True).clamp(min=1e-3)
     along = vector / length
-    axes = torch.stack(
-        [along / (0.6 * length + 0.5), torch.stack([-along[..., 1], along[..., 0]], 3)], 3
-    )
+    across = torch.stack([-along[..., 1], along[..., 0]], 3)
+    axes = torch.stack([along / (0.6 * length + 0.5), across], 3)
     # The kernel's exponent is a quadratic in the cell, so that one product gives all pairs.
     rows = torch.cat([axes, -(axes * middle[:, :, :, None]).sum(4, keepdim=True)], dim=4)
     form = -0.5 * (rows.mT @ rows).flatten(3).flatten(1, 2)
@@ -175,10 +170,8 @@ class UqNetwork(nn.Module):
         self.agents, self.lanes = Polylines(AGENT_FEATURES, sizes), Polylines(LANE_FEATURES, sizes)
         self.relation_bias = nn.Embedding(RELATIONS, sizes.heads)
         self.lane_layers = nn.ModuleList(Attention(sizes) for _ in range(sizes.lane_layers))
-        self.interaction, self.decoder = (
-            AgentInteraction(sizes.interaction_layers, sizes),
-            Decoder(sizes),
-        )
+        self.interaction = AgentInteraction(sizes.interaction_layers, sizes)
+        self.decoder = Decoder(sizes)
         self.map_to_target = AgentInteraction(1, sizes)
         # What can be reached does not depend on where a vehicle is likely to go: no lane is pruned.
         self.regulariser = Decoder(replace(sizes, kept_lane_score=1.0))
@@ -207,6 +200,5 @@ class UqNetwork(nn.Module):
         coasting = (SECONDS_AHEAD * velocity)[:, None].expand_as(ends)
         features = torch.cat([coasting / METRES, (ends - coasting) / 5], dim=2)
         correction = self.completion(features).unflatten(2, (HORIZON, 2)) * share * (1 - share)
-        return (
-            coasting[:, :, None] * share + (ends - coasting)[:, :, None] * share**2 + 4 * correction
-        )
+        steady = coasting[:, :, None] * share + (ends - coasting)[:, :, None] * share**2
+        return steady + 4 * correction

@@ -86,9 +86,8 @@ class UqNet(Neural[UqNetwork], HeatMapModel):
         return {"power": np.array(1.0)}
 
     def build_network(self) -> UqNetwork:
-        return UqNetwork(
-            UqNetSizes(**{field.name: getattr(self, field.name) for field in fields(UqNetSizes)})
-        )
+        sizes = {field.name: getattr(self, field.name) for field in fields(UqNetSizes)}
+        return UqNetwork(UqNetSizes(**sizes))
 
     def objective(self, data: TrackData) -> Objective[UqNetwork]:
         def examples(cases: Cases, augment: bool) -> Examples:
@@ -99,9 +98,8 @@ class UqNet(Neural[UqNetwork], HeatMapModel):
 
             return Examples(np.arange(len(cases)), cut)
 
-        return Objective(
-            self._loss, examples(data.train, self.augment), examples(data.validation, False)
-        )
+        train = examples(data.train, self.augment)
+        return Objective(self._loss, train, examples(data.validation, False))
 
     def learn(self, data: TrackData, options: FitOptions) -> Weights:
         self.adopt(self.layout, super().learn(data, options))
@@ -116,11 +114,10 @@ class UqNet(Neural[UqNetwork], HeatMapModel):
         return HeatMaps(grid, masses[None])
 
     def paths_from(self, cases: Cases, maps: HeatMaps) -> Array:
-        ends = (
-            maps.peaks(GUESSES, self.suppression)
-            if self.suppression
-            else maps.best_boxes(GUESSES, tolerances(cases.speed))
-        )
+        if self.suppression:
+            ends = maps.peaks(GUESSES, self.suppression)
+        else:
+            ends = maps.best_boxes(GUESSES, tolerances(cases.speed))
         return self.infer(
             lambda batch: {"paths": self.network.complete(batch["velocity"], batch["ends"])},
             lambda ids: {"velocity": cases[ids].velocity(), "ends": ends[ids]},
@@ -167,9 +164,8 @@ class UqNet(Neural[UqNetwork], HeatMapModel):
         context = network.with_others(batch, *network.encode(batch))
         coarse = network.decoder(context, batch, blocks.mean(dim=1).expand(count, -1, -1))
         best = coarse.topk(min(self.refined or len(blocks), len(blocks))).indices
-        fine = network.decoder(context, batch, blocks[best].flatten(1, 2)).unflatten(
-            1, (-1, blocks.shape[1])
-        )
+        fine = network.decoder(context, batch, blocks[best].flatten(1, 2))
+        fine = fine.unflatten(1, (-1, blocks.shape[1]))
         scores = coarse[..., None].repeat(1, 1, blocks.shape[1])
         return {"scores": logsigmoid(scores.scatter(1, best[..., None].expand_as(fine), fine))}
 
