@@ -63,9 +63,8 @@ class Conformal:
         below, above = _sides(forecast, task, 0.0)
         least_side = max(floor * float(np.mean(below + above)) / 2, NARROWEST)
         error = truth - forecast.median[..., None]
-        relative = error / np.maximum(
-            np.where(error < 0, below[..., None], above[..., None]), least_side
-        )
+        side = np.where(error < 0, below[..., None], above[..., None])
+        relative = error / np.maximum(side, least_side)
 
         levels = quantile_levels(task.tails[0])
         shapes = np.empty((task.horizon, len(REGIMES), len(levels)))
@@ -75,11 +74,8 @@ class Conformal:
             for index in range(len(REGIMES)) if regime is not None else ():
                 in_regime = errors[regime == index]
                 count = np.sum(~np.isnan(in_regime))
-                shape[index] += (
-                    count
-                    / (count + EQUAL_SAY)
-                    * (error_quantiles(in_regime, levels) - shape[index])
-                )
+                say = count / (count + EQUAL_SAY)
+                shape[index] += say * (error_quantiles(in_regime, levels) - shape[index])
         return cls(levels, shapes, np.array(least_side))
 
     def cautious_in_jams(self, days: Array, prior_days: float, task: Task) -> Self:
@@ -119,10 +115,8 @@ class Conformal:
 
         sized: the forecast whose half-intervals to use in place of its own.
         """
-        origin = np.arange(len(regime))[:, None, None]
-        shapes = (stretch[..., None] * self.shapes)[
-            origin, task.steps[:, None] - 1, regime[:, None]
-        ]
+        origin, step = np.arange(len(regime))[:, None, None], task.steps[:, None] - 1
+        shapes = (stretch[..., None] * self.shapes)[origin, step, regime[:, None]]
         below, above = _sides(sized or forecast, task, float(self.least_side))
         sides = np.where(self.levels < 0.5, below[..., None], above[..., None])
         distribution: Distribution = Quantiles(self.levels, forecast.median, shapes * sides)

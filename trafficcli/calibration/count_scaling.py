@@ -117,9 +117,8 @@ def _backfit(errors: Array, groups: Array, most_groups: int, repeats: float) -> 
             say = evidence / (evidence + EQUAL_SAY)
             # The factor of a rare group, such as a peak, is unsure, and errs on the wide side.
             caution = 1 + CAUTION / np.sqrt(evidence + EQUAL_SAY)
-            group_factors[typical.index] = (
-                caution * relative.clip(1 / MOST_FACTOR, MOST_FACTOR) ** say
-            )
+            bounded = relative.clip(1 / MOST_FACTOR, MOST_FACTOR)
+            group_factors[typical.index] = caution * bounded**say
             errors = errors / group_factors[group]
     return factors
 

@@ -77,11 +77,8 @@ def count_ratios(ratios: Array, regime: Array) -> Array:
     place = np.interp(np.log(ratios[point] + 1e-12), LOG_RATIOS, np.arange(bins))
     lower = np.minimum(place.astype(int), bins - 2)
     shape = (*ratios.shape[:2], len(REGIMES), bins)
-    cell, size = (
-        np.ravel_multi_index((origin, step, regime[origin, sensor], lower), shape),
-        int(np.prod(shape)),
-    )
-    share = place - lower
+    cell = np.ravel_multi_index((origin, step, regime[origin, sensor], lower), shape)
+    share, size = place - lower, int(np.prod(shape))
     return (np.bincount(cell, 1 - share, size) + np.bincount(cell + 1, share, size)).reshape(shape)
 
 

@@ -35,9 +35,6 @@ class Bounds(Distribution):
     @staticmethod
     def average(forecasts: Sequence[Forecast]) -> Forecast:
         parts = [vars(forecast.distribution) for forecast in forecasts]
-        means = (
-            np.mean([part[name] for part in parts], axis=0) for name in ("lower", "centre", "upper")
-        )
-        return Forecast(
-            np.mean([f.mean for f in forecasts], axis=0), Bounds(parts[0]["tail"], *means)
-        )
+        means = (np.mean([part[k] for part in parts], axis=0) for k in ("lower", "centre", "upper"))
+        mean = np.mean([forecast.mean for forecast in forecasts], axis=0)
+        return Forecast(mean, Bounds(parts[0]["tail"], *means))

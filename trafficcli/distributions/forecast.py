@@ -10,6 +10,7 @@ from trafficcli.distributions.base import Distribution
 
 ALEATORIC, EPISTEMIC = "aleatoric_variance", "epistemic_variance"
 ALEATORIC_ENTROPY, EPISTEMIC_ENTROPY = "aleatoric_entropy", "epistemic_entropy"
+SPLIT_COLUMNS = ALEATORIC, EPISTEMIC, ALEATORIC_ENTROPY, EPISTEMIC_ENTROPY
 
 
 @dataclass(frozen=True, eq=False)

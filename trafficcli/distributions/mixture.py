@@ -10,13 +10,7 @@ from scipy.special import logsumexp
 
 from trafficcli.arrays import Array, batches
 from trafficcli.distributions.base import Distribution
-from trafficcli.distributions.forecast import (
-    ALEATORIC,
-    ALEATORIC_ENTROPY,
-    EPISTEMIC,
-    EPISTEMIC_ENTROPY,
-    Forecast,
-)
+from trafficcli.distributions.forecast import SPLIT_COLUMNS, Forecast
 from trafficcli.distributions.quantiles import Quantiles
 
 CELLS = 48
@@ -56,32 +50,24 @@ def mix(forecasts: Sequence[Forecast], levels: Array) -> Forecast:
     """The mixture of `forecasts`, with its quantiles tabulated at `levels`."""
     shape = forecasts[0].mean.shape
     quantiles = np.empty((*shape, len(levels)), np.float32)
-    columns = {
-        name: np.empty(shape, np.float32)
-        for name in (ALEATORIC, EPISTEMIC, ALEATORIC_ENTROPY, EPISTEMIC_ENTROPY)
-    }
+    columns = {name: np.empty(shape, np.float32) for name in SPLIT_COLUMNS}
     for batch in batches(shape[0], POINTS_PER_BATCH // forecasts[0].mean[0].size):
         members = [forecast.distribution[batch] for forecast in forecasts]
         means, variances = np.swapaxes([member.moments() for member in members], 0, 1)
-        # Eq. 4.1.
-        columns[ALEATORIC][batch], columns[EPISTEMIC][batch] = (
-            variances.mean(axis=0),
-            means.var(axis=0),
-        )
+        of_variance = variances.mean(axis=0), means.var(axis=0)  # Eq. 4.1.
         edges = _grid(members, means.mean(axis=0), np.sqrt(variances.min(axis=0)))
         masses = np.stack([member.masses(edges) for member in members]) + np.float32(1e-12)
         masses /= masses.sum(axis=1, keepdims=True)
-        aleatoric, epistemic = entropy_split(masses, np.diff(edges, axis=0))
-        columns[ALEATORIC_ENTROPY][batch], columns[EPISTEMIC_ENTROPY][batch] = aleatoric, epistemic
+        of_entropy = entropy_split(masses, np.diff(edges, axis=0))
+        for name, values in zip(SPLIT_COLUMNS, (*of_variance, *of_entropy), strict=True):
+            columns[name][batch] = values
         found = histogram_quantiles(
             edges.reshape(CELLS + 1, -1).T, masses.mean(axis=0).reshape(CELLS, -1).T, levels
         )
         quantiles[batch] = found.reshape(quantiles[batch].shape)
 
-    shared = {name for name in forecasts[0].columns if name not in columns}
-    columns |= {
-        name: np.mean([f.columns[name] for f in forecasts], axis=0) for name in sorted(shared)
-    }
+    for name in sorted(forecasts[0].columns.keys() - columns):
+        columns[name] = np.mean([forecast.columns[name] for forecast in forecasts], axis=0)
     table = Quantiles(levels, np.broadcast_to(np.float32(0), shape), quantiles)
     mixture = Mixture(tuple(forecast.distribution for forecast in forecasts), table)
     return Forecast(np.mean([f.mean for f in forecasts], axis=0), mixture, columns=columns)
@@ -95,9 +81,8 @@ def entropy_split(masses: Array, sizes: Array | float) -> tuple[Array, Array]:
     pooled, tiny = masses.mean(axis=0), np.finfo(np.float32).tiny
     within_members = -(masses * np.log(masses + tiny)).sum(axis=1).mean(axis=0)
     total = -(pooled * np.log(pooled + tiny)).sum(axis=0)
-    return within_members + (pooled * np.log(sizes + tiny)).sum(axis=0), np.maximum(
-        total - within_members, 0
-    )
+    aleatoric = within_members + (pooled * np.log(sizes + tiny)).sum(axis=0)
+    return aleatoric, np.maximum(total - within_members, 0)
 
 
 @njit(cache=True, error_model="numpy")
@@ -111,9 +96,8 @@ def histogram_quantiles(edges: Array, masses: Array, levels: Array) -> Array:
                 below += masses[point, cell]
                 cell += 1
             share = min((level - below) / masses[point, cell], 1.0)
-            quantiles[point, index] = edges[point, cell] + share * (
-                edges[point, cell + 1] - edges[point, cell]
-            )
+            width = edges[point, cell + 1] - edges[point, cell]
+            quantiles[point, index] = edges[point, cell] + share * width
     return quantiles
 
 
@@ -125,6 +109,5 @@ def _grid(members: Sequence[Distribution], centre: Array, spread: Array) -> Arra
         np.arcsinh((end - centre) / unit)
         for end in (lows.min(axis=0) - unit / 100, highs.max(axis=0) + unit / 100)
     )
-    return (centre + unit * np.sinh(np.linspace(first, last, CELLS + 1, dtype=np.float32))).astype(
-        np.float32
-    )
+    steps = np.sinh(np.linspace(first, last, CELLS + 1, dtype=np.float32))
+    return (centre + unit * steps).astype(np.float32)

@@ -35,9 +35,8 @@ class Beta(Smooth):
         a, b, x = self.alpha.astype(float), self.beta.astype(float), value / self.limit
         mean, inside = a / (a + b), np.clip(x, 0, 1)
         half_gap = 2 * np.exp(special.betaln(2 * a, 2 * b) - 2 * special.betaln(a, b)) / (a + b)
-        distance = x * (2 * special.betainc(a, b, inside) - 1) + mean * (
-            1 - 2 * special.betainc(a + 1, b, inside)
-        )
+        distance = x * (2 * special.betainc(a, b, inside) - 1)
+        distance += mean * (1 - 2 * special.betainc(a + 1, b, inside))
         return self.limit * (distance - half_gap)
 
     def moments(self) -> tuple[Array, Array]:
@@ -72,15 +71,10 @@ class StudentT(Smooth):
     def crps(self, value: Array) -> Array:
         v, z = self.freedom.astype(float), (value - self.location) / self.scale
         density = self.scale * np.exp(self.log_density(value))
-        half_gap = (
-            2
-            * np.sqrt(v)
-            / (v - 1)
-            * np.exp(special.betaln(0.5, v - 0.5) - 2 * special.betaln(0.5, v / 2))
-        )
-        return self.scale * (
-            z * (2 * self.cdf(value) - 1) + 2 * density * (v + z**2) / (v - 1) - half_gap
-        )
+        betas = np.exp(special.betaln(0.5, v - 0.5) - 2 * special.betaln(0.5, v / 2))
+        half_gap = 2 * np.sqrt(v) / (v - 1) * betas
+        distance = z * (2 * self.cdf(value) - 1) + 2 * density * (v + z**2) / (v - 1)
+        return self.scale * (distance - half_gap)
 
     def moments(self) -> tuple[Array, Array]:
         return self.location, self.scale**2 * self.freedom / (self.freedom - 2)

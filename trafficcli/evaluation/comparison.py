@@ -9,13 +9,8 @@ import pandas as pd
 
 from trafficcli.arrays import Array, observed_mean, ratio
 from trafficcli.data.regimes import PERIODS
+from trafficcli.evaluation import significance
 from trafficcli.evaluation.common_points import ALL, CommonPoints, Hours, TableReader, subsets
-from trafficcli.evaluation.significance import (
-    bootstrap_weights,
-    confidence_interval,
-    diebold_mariano,
-    holm,
-)
 from trafficcli.evaluation.slices import point_losses, sensor_rows, slice_row, sums_by
 
 LAST_VALUE = "last value"
@@ -83,9 +78,7 @@ def compare(
                 rows = sensor_rows(sums, list(common.sensors))
                 sensors.append(rows.assign(period=name, model=model))
 
-    totals = {
-        name: {s: np.stack(x) for s, x in by_score.items()} for name, by_score in by_seed.items()
-    }
+    totals = {name: {s: np.stack(x) for s, x in own.items()} for name, own in by_seed.items()}
     sliced = _mean_over_seeds(pd.DataFrame(slices), ["slice", "model"])
     by_sensor = _mean_over_seeds(pd.concat(sensors), ["period", "sensor", "model"])
     tests = _tests(totals, counts, one_seed)
@@ -120,10 +113,11 @@ def _tests(totals: _Totals, counts: Array, one_seed: Collection[str]) -> pd.Data
             ours, theirs = series[model], series[other]
             differences = ours.mean(axis=0) - theirs.mean(axis=0)
             seeds = ours.mean(axis=1), theirs.mean(axis=1)
-            statistic, p_value = diebold_mariano(differences, seeds)
+            statistic, p_value = significance.diebold_mariano(differences, seeds)
             rows.append((score, model, other, statistic, p_value))
     tests = pd.DataFrame(rows, columns=["score", "model", "other", "statistic", "p_value"])
-    adjusted = tests.groupby("score")["p_value"].transform(lambda p: holm(p.to_numpy()))
+    p_values = tests.groupby("score")["p_value"]
+    adjusted = p_values.transform(lambda p: significance.holm(p.to_numpy()))
     marked = tests[["model", "other"]].isin(list(one_seed)).any(axis=1)
     return tests.assign(p_holm=adjusted, one_seed=marked)
 
@@ -132,7 +126,7 @@ def _leaderboard(
     totals: _Totals, counts: Array, tests: pd.DataFrame, one_seed: Collection[str]
 ) -> pd.DataFrame:
     naive = _loss_series(totals[LAST_VALUE]["mae"], counts)[0]
-    weights = bootstrap_weights(naive, BOOTSTRAP_SAMPLES, np.random.default_rng(0))
+    weights = significance.bootstrap_weights(naive, BOOTSTRAP_SAMPLES, np.random.default_rng(0))
     rows, step_rows = [], []
     for name, of_model in totals.items():
         row = {"model": name, "seeds": len(of_model["mae"]), "points": int(counts.sum())}
@@ -161,7 +155,7 @@ def _leaderboard(
 
 def _summary(score: str, by_seed: Array, resampled: Array) -> dict[str, float]:
     """by_seed: [seed]. resampled: [sample], the mean over seeds on each bootstrap sample."""
-    low, high = confidence_interval(by_seed, resampled)
+    low, high = significance.confidence_interval(by_seed, resampled)
     return {
         score: by_seed.mean(),
         f"{score}_std": by_seed.std(ddof=1) if len(by_seed) > 1 else np.nan,
@@ -173,6 +167,5 @@ def _summary(score: str, by_seed: Array, resampled: Array) -> dict[str, float]:
 def _against(best: str, tests: pd.DataFrame) -> pd.DataFrame:
     """The tests that `best` is part of, indexed by its rival."""
     with_best = tests[(tests["model"] == best) | (tests["other"] == best)]
-    return with_best.set_index(
-        with_best["other"].where(with_best["model"] == best, with_best["model"])
-    )
+    rival = with_best["other"].where(with_best["model"] == best, with_best["model"])
+    return with_best.set_index(rival)

@@ -34,9 +34,8 @@ def kpn_terms(samples: Array, k: int = 4, p: int | None = None) -> Array:
         distances = _chebyshev(white[batch], by_axis)
         radii, near = _of_rank(distances, k), distances <= _of_rank(distances, p)[:, None]
         means, covariances = _local_gaussians(white[batch], white, near)
-        volumes[batch] = _log_volumes(
-            means, covariances + 1e-12 * np.eye(size), radii.astype(float)
-        )
+        covariances += 1e-12 * np.eye(size)
+        volumes[batch] = _log_volumes(means, covariances, radii.astype(float))
     return digamma(count) - digamma(k) + volumes + np.log(np.diag(factor)).sum()
 
 
@@ -170,9 +169,8 @@ def log_box_probability(mean: Array, covariance: Array, radius: float) -> float:
         sign, z, half = -np.sign(m[a]), abs(m[a]) / spread, radius / spread
         mass = (math.erfc((z - half) / math.sqrt(2)) - math.erfc((z + half) / math.sqrt(2))) / 2
         if half < 1e-4 or mass < 1e-200:
-            total += -(z**2 + math.log(2 * math.pi)) / 2 + math.log(
-                2 * half if radius else 1 / spread
-            )
+            width = 2 * half if radius else 1 / spread
+            total += -(z**2 + math.log(2 * math.pi)) / 2 + math.log(width)
             shift, kept = z, 0.0
         else:
             low, high = math.exp(-((z - half) ** 2) / 2), math.exp(-((z + half) ** 2) / 2)

@@ -225,9 +225,8 @@ class SensorBounds:
             return count
         if settings.added_inputs is None:
             return min(settings.max_inputs, count)
-        return min(settings.max_inputs, pairs.own_count) + min(
-            settings.added_inputs, count - pairs.own_count
-        )
+        added = min(settings.added_inputs, count - pairs.own_count)
+        return min(settings.max_inputs, pairs.own_count) + added
 
     def _terms(
         self, pairs: _Pairs, earlier: Array, samples: Array, rng: np.random.Generator
@@ -291,10 +290,8 @@ def _chosen(inputs: Array, own_count: int, output: Array, settings: Predictabili
     columns = np.arange(inputs.shape[1])
     rounds = [(columns, settings.max_inputs)]
     if settings.added_inputs is not None:
-        rounds = [
-            (columns[:own_count], settings.max_inputs),
-            (columns[own_count:], settings.added_inputs),
-        ]
+        own, added = columns[:own_count], columns[own_count:]
+        rounds = [(own, settings.max_inputs), (added, settings.added_inputs)]
     left, rest = inputs - inputs.mean(axis=0), output - output.mean()
     chosen: list[int] = []
     for candidates, most in rounds:

@@ -52,10 +52,8 @@ def against_chi_square(distances: Array, freedom: Array) -> dict[str, float]:
     """The mean distance per degree of freedom, ideally 1, and the largest gap to the χ² cdf."""
     uniform, count = np.sort(chdtr(freedom, distances)), len(distances)
     gaps = np.abs(uniform - (np.arange(count) + 0.5) / count) + 0.5 / count
-    return {
-        "mahalanobis": float(distances.sum() / freedom.sum()),
-        "mahalanobis_ks": float(gaps.max()),
-    }
+    mean = float(distances.sum() / freedom.sum())
+    return {"mahalanobis": mean, "mahalanobis_ks": float(gaps.max())}
 
 
 def reliability_indices(journeys: Array, free_flow: float) -> tuple[float, float]:

@@ -66,9 +66,8 @@ def confidence_interval(by_seed: Array, resampled: Array) -> tuple[float, float]
 def _with_seeds(variance: float, freedom: float, seeds: Sequence[Array]) -> tuple[float, float]:
     """Add the variance of each mean over seeds; the degrees of freedom are Satterthwaite's."""
     several = [by_seed for by_seed in seeds if len(by_seed) > 1]
-    variances = np.array(
-        [max(variance, 1e-300), *(by_seed.var(ddof=1) / len(by_seed) for by_seed in several)]
-    )
+    of_seeds = [by_seed.var(ddof=1) / len(by_seed) for by_seed in several]
+    variances = np.array([max(variance, 1e-300), *of_seeds])
     freedoms = np.array([freedom, *(len(by_seed) - 1 for by_seed in several)])
     shares = variances / variances.sum()
     return float(variances.sum()), 1 / max(float(np.sum(shares**2 / freedoms)), 1e-9)

@@ -10,18 +10,8 @@ from trafficcli.data.regimes import PERIODS, REGIMES
 
 PIT_BINS = 20
 CURVE_LEVELS = np.arange(1, PIT_BINS) / PIT_BINS
-PLAIN_MEANS = (
-    "mae",
-    "mape",
-    "missed_share",
-    "exact_share",
-    "picp",
-    "mpiw",
-    "mpiw_captured",
-    "interval_score",
-    "crps",
-    "nll",
-)
+OF_INTERVALS = ("picp", "mpiw", "mpiw_captured", "interval_score")
+PLAIN_MEANS = ("mae", "mape", "missed_share", "exact_share", *OF_INTERVALS, "crps", "nll")
 
 Scores = dict[str, Any]
 
@@ -55,11 +45,8 @@ class Tally:
     def scores(self) -> Scores:
         """Means over steps, with the same scores for each step, regime, period and sensor."""
         scores = _scores(self._over(1, 2, 3))
-        for name, axis, labels in (
-            ("regime", 2, REGIMES),
-            ("period", 3, PERIODS),
-            ("sensor", 1, self.sensors),
-        ):
+        slicings = ("regime", 2, REGIMES), ("period", 3, PERIODS), ("sensor", 1, self.sensors)
+        for name, axis, labels in slicings:
             sums = self._over(*{1, 2, 3} - {axis})
             scores[f"per_{name}"] = {
                 label: _scores({key: x[:, index] for key, x in sums.items()}, name != "sensor")

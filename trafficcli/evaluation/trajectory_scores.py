@@ -10,22 +10,12 @@ from trafficcli.arrays import Array
 from trafficcli.data.trajectories.cases import Cases
 from trafficcli.data.trajectories.hits import hits
 from trafficcli.distributions.heat_maps import HeatMaps, error_bounds
-from trafficcli.evaluation.significance import (
-    bootstrap_weights,
-    confidence_interval,
-    diebold_mariano,
-)
+from trafficcli.evaluation import significance
 
 REGION = 0.9
 PATH_SCORES = ("miss_rate", "min_fde", "min_ade", "miss_rate_1", "min_fde_1", "min_ade_1")
-MAP_SCORES = (
-    "log_likelihood",
-    "region_coverage",
-    "aleatoric_entropy",
-    "epistemic_entropy",
-    "rmse_bound",
-    "fde_bound",
-)
+_UNCERTAINTIES = ("aleatoric_entropy", "epistemic_entropy", "rmse_bound", "fde_bound")
+MAP_SCORES = ("log_likelihood", "region_coverage", *_UNCERTAINTIES)
 
 
 def path_scores(cases: Cases, paths: Array) -> dict[str, Array]:
@@ -84,11 +74,10 @@ def rank(
         best = order[0]
         for name in order:
             by_case, by_seed = misses[name].mean(axis=0), misses[name].mean(axis=1)
-            weights = bootstrap_weights(by_case, 500, np.random.default_rng(0))
-            low, high = confidence_interval(by_seed, weights @ by_case / len(by_case))
-            _, p_value = diebold_mariano(
-                by_case - misses[best].mean(axis=0), (by_seed, misses[best].mean(axis=1))
-            )
+            weights = significance.bootstrap_weights(by_case, 500, np.random.default_rng(0))
+            low, high = significance.confidence_interval(by_seed, weights @ by_case / len(by_case))
+            lead, seeds = by_case - misses[best].mean(axis=0), (by_seed, misses[best].mean(axis=1))
+            _, p_value = significance.diebold_mariano(lead, seeds)
             rows.append(
                 {
                     "group": group,

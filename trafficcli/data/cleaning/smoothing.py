@@ -41,9 +41,8 @@ class AdaptiveSmoothing(Settings):
             rows = np.flatnonzero(np.isnan(speeds[:, sensor]))
             estimate = self._estimate(panel, speeds, panel.positions, rows, sensor)
             values[rows, sensor, panel.variables.index("speed")] = estimate / to_kmh
-        return replace(
-            panel, values=values, truth=panel.values if panel.truth is None else panel.truth
-        )
+        truth = panel.values if panel.truth is None else panel.truth
+        return replace(panel, values=values, truth=truth)
 
     def _estimate(self, panel: Panel, speeds: Array, km: Array, rows: Array, sensor: int) -> Array:
         hours = panel.interval.total_seconds() / 3600
@@ -60,12 +59,9 @@ class AdaptiveSmoothing(Settings):
         for wave in (self.free_wave, self.jam_wave):
             off_wave = hours * lags[:, None] - distance / wave
             kernel = np.exp(-np.abs(distance) / width_km - np.abs(off_wave) / width_hours)
-            total, weight = (
-                np.tensordot(x, kernel, 2) for x in (np.nan_to_num(past), ~np.isnan(past))
-            )
-            fields.append(ratio(total, weight))
+            total = np.tensordot(np.nan_to_num(past), kernel, 2)
+            fields.append(ratio(total, np.tensordot(~np.isnan(past), kernel, 2)))
         free, jam = fields
-        jammed = (
-            1 + np.tanh((self.critical_speed - np.minimum(free, jam)) / self.transition_width)
-        ) / 2
+        slowness = (self.critical_speed - np.minimum(free, jam)) / self.transition_width
+        jammed = (1 + np.tanh(slowness)) / 2
         return jammed * jam + (1 - jammed) * free

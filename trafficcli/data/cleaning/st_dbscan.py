@@ -30,15 +30,9 @@ class StDbscan(Settings):
         """
         order = np.argsort(arrivals, kind="stable")
         kept = np.empty(len(order), dtype=bool)
-        kept[order] = _judge(
-            arrivals[order].astype(float),
-            np.log(durations[order]),
-            float(interval),
-            60 * self.minutes,
-            np.log1p(self.tolerance),
-            self.min_trips,
-            self.min_share,
-        )
+        times, logs = arrivals[order].astype(float), np.log(durations[order])
+        limits = 60 * self.minutes, np.log1p(self.tolerance), self.min_trips, self.min_share
+        kept[order] = _judge(times, logs, float(interval), *limits)
         return kept
 
 
@@ -72,11 +66,8 @@ def _judge(
                 kept[i] = near < 2 * least
         for i in range(first, end):
             for j in range(max(i - MOST_NEIGHBOURS, 0), min(i + MOST_NEIGHBOURS + 1, end)):
-                if (
-                    core[j]
-                    and abs(times[j] - times[i]) <= reach
-                    and abs(logs[j] - logs[i]) <= tolerance
-                ):
+                is_near = abs(times[j] - times[i]) <= reach
+                if core[j] and is_near and abs(logs[j] - logs[i]) <= tolerance:
                     kept[i] = True
                     break
         first = end

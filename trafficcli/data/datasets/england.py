@@ -18,10 +18,9 @@ class EnglandSites(PublicDataset):
     name: str = "england_sites"
 
     def read(self) -> Panel:
+        sites = [(road, site) for road in SITES for site in SITES[road]]
         speed, flow = (
-            pd.DataFrame(
-                {site: self._series(road, site, letter) for road in SITES for site in SITES[road]}
-            )
+            pd.DataFrame({site: self._series(road, site, letter) for road, site in sites})
             for letter in "YX"
         )
         values = np.stack([speed.where(flow > 0), flow], axis=-1)
@@ -32,6 +31,5 @@ class EnglandSites(PublicDataset):
     def _series(self, road: str, site: str, letter: str) -> pd.Series:
         patterns = (self.find(f"{road}/{site}{part}{letter}.txt") for part in ("Train", "[Tt]est"))
         values = np.concatenate([np.loadtxt(next(p.parent.glob(p.name))) for p in patterns])
-        return pd.Series(
-            values, pd.date_range(FIRST_DAYS[road], periods=len(values), freq=INTERVAL)
-        )
+        times = pd.date_range(FIRST_DAYS[road], periods=len(values), freq=INTERVAL)
+        return pd.Series(values, times)

@@ -14,7 +14,5 @@ class LosLoop(PublicDataset):
 
     def read(self) -> Panel:
         speeds = str(self.find("los_speed.csv"))
-        panel = Files(
-            path=speeds, start="2012-03-01", interval="5min", units={"speed": "mph"}
-        ).read()
-        return attach_graph(panel, str(self.find("los_adj.csv")), ids_path=speeds)
+        files = Files(path=speeds, start="2012-03-01", interval="5min", units={"speed": "mph"})
+        return attach_graph(files.read(), str(self.find("los_adj.csv")), ids_path=speeds)

@@ -62,9 +62,8 @@ class Effects:
         if not panel.known_ahead:
             return panel
         factor, divisor = self.factor(_inputs(panel)), np.ones(panel.values.shape)
-        divisor[..., panel.variables.index(target)] = np.where(
-            factor > LEAST_TELLING, factor, np.nan
-        )
+        telling = np.where(factor > LEAST_TELLING, factor, np.nan)
+        divisor[..., panel.variables.index(target)] = telling
         truth = None if panel.truth is None else panel.truth / divisor
         return replace(panel, values=panel.values / divisor, truth=truth)
 

@@ -81,12 +81,8 @@ class Memory:
                 "a holiday as a Sunday": as_on(SUNDAY) * flags[:, :1],
                 "its eve as a Friday": as_on(FRIDAY) * flags[:, 1:2],
             }
-            scatter = {
-                "among the weeks": np.nanstd(weeks, axis=0),
-                "of the last week": rows.back(
-                    rows.mean(np.abs(ordinary_departure), 7), task.horizon
-                ),
-            }
+            lately = rows.back(rows.mean(np.abs(ordinary_departure), 7), task.horizon)
+            scatter = {"among the weeks": np.nanstd(weeks, axis=0), "of the last week": lately}
         hints, scatter = (
             {name: np.nan_to_num(table).astype(np.float32) for name, table in kind.items()}
             for kind in (hints, scatter)

@@ -70,9 +70,8 @@ class Cases:
         """With left and right exchanged in the cases marked by `which` [case]."""
         flip = np.where(which[:, None], [1, -1], [1, 1]).astype(np.float32)
         sides = which[:, None, None] & np.isin(self.relations, (LEFT, RIGHT))
-        moved = {
-            k: vars(self)[k] * _spread(flip, vars(self)[k]) for k in ("agents", "lanes", "future")
-        }
+        lines = {name: vars(self)[name] for name in ("agents", "lanes", "future")}
+        moved = {name: points * _spread(flip, points) for name, points in lines.items()}
         relations = np.where(sides, LEFT + RIGHT - self.relations, self.relations)
         return replace(self, **moved, relations=relations)
 

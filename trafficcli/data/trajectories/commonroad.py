@@ -47,11 +47,6 @@ def _lanelet(element: Element, where: str) -> Lanelet:
         found = element.find(f"{side}[@drivingDir='same']")
         return None if found is None else found.get("ref")
 
-    return Lanelet(
-        name,
-        bound("leftBound"),
-        bound("rightBound"),
-        [successor.get("ref", "") for successor in element.findall("successor")],
-        neighbour("adjacentLeft"),
-        neighbour("adjacentRight"),
-    )
+    bounds = bound("leftBound"), bound("rightBound")
+    successors = [successor.get("ref", "") for successor in element.findall("successor")]
+    return Lanelet(name, *bounds, successors, neighbour("adjacentLeft"), neighbour("adjacentRight"))

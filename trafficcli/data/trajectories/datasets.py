@@ -173,9 +173,8 @@ def _chosen(recordings: list[Recording], rule: float | list[str]) -> list[Record
     for recording in recordings:
         by_site.setdefault(recording.site, []).append(recording)
     # Where a site has too few recordings to give to every part, the sites are pooled.
-    groups = (
-        by_site.values() if all(len(at_site) > 2 for at_site in by_site.values()) else [recordings]
-    )
+    enough = all(len(at_site) > 2 for at_site in by_site.values())
+    groups = by_site.values() if enough else [recordings]
     return [r for group in groups for r in group[len(group) - int(np.ceil(rule * len(group))) :]]
 
 

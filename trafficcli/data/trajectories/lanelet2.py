@@ -32,10 +32,7 @@ def read_lanelet2(path: Path, origin: tuple[float, float] | None) -> LaneMap:
         if len(points) < 2:
             raise UserError(f"{owner} has fewer than two nodes. Mend the map.")
         degrees = [
-            [
-                number(n.get(key), f"{where} the {key} of node {n.get('id')}")
-                for key in ("lat", "lon")
-            ]
+            [number(n.get(k), f"{where} the {k} of node {n.get('id')}") for k in ("lat", "lon")]
             for n in points
         ]
         return project(np.array(degrees), origin)

@@ -48,12 +48,9 @@ class Recording:
     def parts(self, seconds: float) -> Iterator[Self]:
         length = round(seconds / STEP_SECONDS)
         for number, first in enumerate(range(0, self.positions.shape[1], length)):
-            yield replace(
-                self,
-                name=f"{self.name}/{number:03}",
-                positions=self.positions[:, first : first + length],
-                start=self.start + first * STEP_SECONDS,
-            )
+            name, start = f"{self.name}/{number:03}", self.start + first * STEP_SECONDS
+            positions = self.positions[:, first : first + length]
+            yield replace(self, name=name, positions=positions, start=start)
 
 
 def _on_clock(track: pd.DataFrame, clock: Array) -> Array:
