@@ -29,9 +29,8 @@ NO_MODEL = "model=persistence"
 def choices(group: str, config_dir: Path | None = None) -> dict[str, Path]:
     """The configs of a group by name, the user's included."""
     roots = [config_dir, CONF] if config_dir else [CONF]
-    return dict(
-        sorted({p.stem: p for root in roots for p in (root / group).glob("*.yaml")}.items())
-    )
+    found = {path.stem: path for root in roots for path in (root / group).glob("*.yaml")}
+    return dict(sorted(found.items()))
 
 
 def compose(request: Request, more: Sequence[str] = ()) -> Config:

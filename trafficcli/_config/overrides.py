@@ -38,9 +38,8 @@ def as_overrides(settings: Mapping[str, Any]) -> Iterator[str]:
         if not isinstance(value, Mapping):
             yield as_override(key, value)
         elif all(re.fullmatch(r"[A-Za-z_]\w*", str(name), re.ASCII) for name in value):
-            yield from as_overrides(
-                {f"++{key_of(key)}.{name}": item for name, item in value.items()}
-            )
+            nested = {f"++{key_of(key)}.{name}": item for name, item in value.items()}
+            yield from as_overrides(nested)
         else:
             yield as_override(f"++{key_of(key)}", value)
 
@@ -49,11 +48,7 @@ def file_overrides(path: str, keys: Collection[str]) -> list[str]:
     """Words that read a user's path. A `dataset` among the other `keys` is a config for it."""
     name = re.sub(r"[*?]|\.\w+$", "", Path(path).name) or Path(path).parent.resolve().name
     chosen = [] if "dataset" in keys else ["dataset=file"]
-    return [
-        *chosen,
-        f"dataset.path={spelled_for('dataset.path', path)}",
-        f"++dataset.name={quoted(name)}",
-    ]
+    return [*chosen, as_override("dataset.path", path), f"++dataset.name={quoted(name)}"]
 
 
 def quoted(text: str) -> str:

@@ -15,27 +15,14 @@ RAW_SCORES = tuple(f"raw_{score}" for score in CALIBRATED)
 SHOWABLE = (*POINT_SCORES, *CALIBRATED, *RAW_SCORES, *PATH_SCORES, *MAP_SCORES, "fit_seconds")
 
 
+_Loss = Literal["interval_score", "mae", "rmse", "mape", "crps", "nll", "ece", "ece_squared"]
+_RawLoss = Literal["raw_interval_score", "raw_crps", "raw_nll", "raw_ece", "raw_ece_squared"]
+
+
 class SweepSettings(Settings):
     """The `sweep` section of the config."""
 
-    metric: Literal[
-        "interval_score",
-        "mae",
-        "rmse",
-        "mape",
-        "crps",
-        "nll",
-        "ece",
-        "ece_squared",
-        "raw_interval_score",
-        "raw_crps",
-        "raw_nll",
-        "raw_ece",
-        "raw_ece_squared",
-        "miss_rate",
-        "min_fde",
-        "min_ade",
-    ] = "interval_score"
+    metric: Literal[_Loss, _RawLoss, "miss_rate", "min_fde", "min_ade"] = "interval_score"
     """The validation score whose lowest value wins; raw_ ones are before calibration."""
     params: dict[str, Any] = Field(default_factory=dict)
     """The keys to sweep, each with its values as on the command line."""
@@ -52,9 +39,8 @@ class SweepSettings(Settings):
     def _known_scores(cls, names: list[str] | None) -> list[str] | None:
         for name in names or ():
             if name not in SHOWABLE:
-                raise ValueError(
-                    f"there is no score '{name}'. {suggest(name, SHOWABLE)}".rstrip(".")
-                )
+                hint = suggest(name, SHOWABLE).rstrip(".")
+                raise ValueError(f"there is no score '{name}'. {hint}")
         return names
 
 

@@ -34,9 +34,8 @@ def recall(request: Request, command: str) -> tuple[Request, RunFolder | None]:
         return request, None
     folder = folder_to_resume(request, command)
     saved = folder.record["arguments"]
-    added = replace(
-        request, overrides=[w for w in request.overrides if w not in saved["overrides"]]
-    )
+    new_words = [word for word in request.overrides if word not in saved["overrides"]]
+    added = replace(request, overrides=new_words)
     added.allow_only(RESUMABLE, f"it would change the {command} that is being resumed.")
     kept = [word for word in saved["overrides"] if key_of(word) not in added.keys]
     # The folder's word for where configs are is not enough to import code from there.

@@ -68,18 +68,12 @@ class Arguments:
                 options[key.lstrip("+")] = unquote(value)
             elif key == "data":
                 overrides[:0] = file_overrides(unquote(value), set(map(key_of, parsed.words)))
+            elif TEXT_KEYS.fullmatch(key_of(word)):
+                overrides.append(_as_text(key, value))
             else:
-                overrides.append(
-                    _as_text(key, value) if TEXT_KEYS.fullmatch(key_of(word)) else word
-                )
-        return cls(
-            options,
-            overrides,
-            parsed.config_dir,
-            parsed.config_name,
-            bool(parsed.cfg),
-            parsed.multirun,
-        )
+                overrides.append(word)
+        config = parsed.config_dir, parsed.config_name
+        return cls(options, overrides, *config, bool(parsed.cfg), parsed.multirun)
 
     @property
     def request(self) -> Request:

@@ -8,13 +8,8 @@ from trafficcli.api.forecasting import forecast, forecast_without_run
 from trafficcli.commands.arguments import Arguments
 from trafficcli.commands.printing import print_result
 from trafficcli.errors import UserError
-from trafficcli.reporting.text.export import (
-    PAGE_SUFFIXES,
-    PICTURE_SUFFIXES,
-    TABLE_SUFFIXES,
-    check_destination,
-    picture_beside,
-)
+from trafficcli.reporting.text import export
+from trafficcli.reporting.text.export import PAGE_SUFFIXES, check_destination
 from trafficcli.runs.folder import OUTPUTS
 
 OWN_KEYS = ("run", "save", "plot", "report", "overwrite")
@@ -30,9 +25,9 @@ def run(words: Sequence[str]) -> None:
         raise UserError(
             f"In a forecast, report= names a file, as in report=next.html, not {report}."
         )
-    check_destination(save, (*TABLE_SUFFIXES, *PAGE_SUFFIXES), overwrite)
+    check_destination(save, (*export.TABLE_SUFFIXES, *PAGE_SUFFIXES), overwrite)
     check_destination(report, PAGE_SUFFIXES, overwrite)
-    check_destination(plot, PICTURE_SUFFIXES, overwrite)
+    check_destination(plot, export.PICTURE_SUFFIXES, overwrite)
 
     if source := arguments.path("run"):
         device = arguments.options.get("device", "auto")
@@ -52,5 +47,5 @@ def run(words: Sequence[str]) -> None:
 def _usual_picture(save: Path | None, overwrite: bool) -> Path | None:
     if save and save.suffix.lower() in PAGE_SUFFIXES:
         return None
-    beside = save and picture_beside(save, overwrite)
+    beside = save and export.picture_beside(save, overwrite)
     return beside or OUTPUTS / f"forecast-{datetime.now():%Y%m%d-%H%M%S-%f}.png"

@@ -105,12 +105,10 @@ class _Worker(_Here):
         self.latest: Future | None = None
 
     def submit(self, task: Callable[[], Any]) -> Job:
-        if self.pool is None or (
-            self.latest and isinstance(self.latest.exception(), BrokenProcessPool)
-        ):
-            self.pool = ProcessPoolExecutor(
-                1, multiprocessing.get_context("spawn"), _serve, (self.threads, self.number)
-            )
+        crashed = self.latest and isinstance(self.latest.exception(), BrokenProcessPool)
+        if self.pool is None or crashed:
+            context = multiprocessing.get_context("spawn")
+            self.pool = ProcessPoolExecutor(1, context, _serve, (self.threads, self.number))
             self.starting = self.pool.submit(os.getpid)
         self.latest = self.pool.submit(task)
         return self.latest

@@ -34,16 +34,15 @@ def fold_splits(job: DetectorRun, folds: int) -> list[dict[str, str | None]]:
             f"folds={folds} leaves fewer than task.horizon={job.spec.task.horizon} of the "
             f"{len(test)} test steps to each. Lower folds, or begin dataset.split.test earlier."
         )
+
+    def stamp(row: int) -> str | None:
+        return times[row].isoformat() if row < len(times) else None
+
     splits = []
     for start, stop in pairwise(edges):
         scorable_origins(job.panel, job.spec.task, range(start, stop), "fold's test")
         rows = {"validation": start - validation, "test": start, "end": stop}
-        splits.append(
-            {
-                name: times[row].isoformat() if row < len(times) else None
-                for name, row in rows.items()
-            }
-        )
+        splits.append({name: stamp(row) for name, row in rows.items()})
     return splits
 
 
@@ -73,12 +72,8 @@ def _page(together: Tested, folds: Sequence[RunFolder], job: DetectorRun, table:
     review = replace(review_of({name: folds[:1]}), models={name: together})
     tests = [fold.metrics["test"] for fold in folds]
     verdict = [*review.verdict(), steadiness(tests, job.spec.task.level, job.unit)]
-    exhibits = [
-        table,
-        scores_over_time(together.forecasts, review.layout),
-        *review.by_hour(),
-        *review.by_step_and_regime(),
-    ]
+    over_time = scores_over_time(together.forecasts, review.layout)
+    exhibits = [table, over_time, *review.by_hour(), *review.by_step_and_regime()]
     title = f"Backtest of {name} on {data}"
     return Page(title, job.facts, exhibits, data, verdict, review.explorer())
 

@@ -18,13 +18,7 @@ BEATEN = (
 def least_predictable(bounds: pd.DataFrame, unit: str) -> Table:
     first = bounds[bounds["step"] == bounds["step"].min()]
     rows = [
-        [
-            row["sensor"],
-            row["time_of_day"],
-            _with_bar(row, "rmse"),
-            _with_bar(row, "nll"),
-            f"{row['samples']:,}",
-        ]
+        [row["sensor"], row["time_of_day"], *_with_bars(row), f"{row['samples']:,}"]
         for _, row in first.nlargest(NAMED, "rmse").iterrows()
     ]
     caption = "Estimated lower bounds at step {step}, from {subset} inputs, with 95% error bars."
@@ -44,18 +38,8 @@ def bounds_plots(bounds: pd.DataFrame, subset: str, unit: str) -> Iterator[Exhib
         for step in dict.fromkeys([main["step"].min(), main["step"].max()])
     }
     caption = "Red is hard to predict. Grey: too few samples."
-    yield Heatmaps(
-        "map",
-        "Limit of predictability",
-        caption,
-        matrices,
-        sensors,
-        times,
-        "sensor",
-        "window from",
-        label,
-        "low_is_good",
-    )
+    axes = sensors, times, "sensor", "window from", label
+    yield Heatmaps("map", "Limit of predictability", caption, matrices, *axes, "low_is_good")
 
     first = bounds[bounds["step"] == bounds["step"].min()]
     series = []
@@ -69,31 +53,21 @@ def bounds_plots(bounds: pd.DataFrame, subset: str, unit: str) -> Iterator[Exhib
         "A lower curve means that those inputs tell more about the first step. The band is the "
         "error bar of one sensor's estimate, on average."
     )
-    yield Chart(
-        "subsets",
-        "Which inputs matter",
-        caption,
-        [Axes("hour at which the window begins", label, series)],
-    )
+    by_hour = Axes("hour at which the window begins", label, series)
+    yield Chart("subsets", "Which inputs matter", caption, [by_hour])
 
     pooled = _pooled(main, "step")
     rows = [
         [
             str(step),
-            _with_bar(pooled.loc[step], "rmse"),
-            _with_bar(pooled.loc[step], "nll"),
+            *_with_bars(pooled.loc[step]),
             f"{of_step['determinant'].median():.3g}",
             f"{of_step['mutual_information'].mean():.2f}",
         ]
         for step, of_step in main.groupby("step")
     ]
-    header = [
-        "Step",
-        label,
-        "NLL bound (nats)",
-        "Determinant bound (median)",
-        "Mutual information (nats)",
-    ]
+    joint = "Determinant bound (median)", "Mutual information (nats)"
+    header = ["Step", label, "NLL bound (nats)", *joint]
     caption = (
         "In brackets, the error bar of one sensor and window, on average. The last two columns "
         "are for the listed steps up to this one, taken together."
@@ -146,26 +120,18 @@ def _runs_table(
     """The header and the rows; `joined` also has each cell's `gap`."""
     rows = []
     for name, of_run in joined.groupby("run", sort=False):
-        beaten, pooled = (
-            of_run[of_run[score] < of_run[bound]].sort_values("gap"),
-            _pooled(of_run, "step"),
-        )
+        beaten = of_run[of_run[score] < of_run[bound]].sort_values("gap")
+        pooled = _pooled(of_run, "step")
         clearly = of_run[score] < of_run.get(f"{bound}_lower", of_run[bound])
         steps = pooled.index[pooled[score] < pooled[bound]]
         places = [
             f"{row.sensor} at {row.time_of_day}, step {row.step}" for row in beaten[:3].itertuples()
         ]
         where = "; ".join(places) + "; ..." * (len(beaten) > 3)
-        rows.append(
-            [
-                name,
-                f"{of_run['gap'].median():.2f}",
-                "at step " + ", ".join(map(str, steps)) if len(steps) else "no",
-                f"{len(beaten)} of {len(of_run)}",
-                str(clearly.sum()),
-                f"the estimate is off at {where}" if places else "-",
-            ]
-        )
+        on_average = "at step " + ", ".join(map(str, steps)) if len(steps) else "no"
+        counts = f"{len(beaten)} of {len(of_run)}", str(clearly.sum())
+        remark = f"the estimate is off at {where}" if places else "-"
+        rows.append([name, f"{of_run['gap'].median():.2f}", on_average, *counts, remark])
     under = ["Under on average", "Under the bound", "Under its error bar"]
     return ["Run", f"{gap_name} (median)", *under, "Where"], rows
 
@@ -182,6 +148,10 @@ def _band(label: str, x: np.ndarray, pooled: pd.DataFrame, bound: str) -> list[S
         return []
     lower, upper = (pooled[f"{bound}_{end}"].to_numpy() for end in ("lower", "upper"))
     return [Series(label, x, lower, "band", upper)]
+
+
+def _with_bars(row: pd.Series) -> tuple[str, str]:
+    return _with_bar(row, "rmse"), _with_bar(row, "nll")
 
 
 def _with_bar(row: pd.Series, bound: str) -> str:

@@ -36,11 +36,8 @@ def sweep_page(
         *sweep_plots(trials, keys, metric, job.unit, job.spec.task.level, show),
     ]
     title = f"Sweep of {', '.join(keys)} on {data}"
-    facts = {
-        "Model": "several" if "model" in keys else job.spec.model.name,
-        **job.facts,
-        **findings,
-    }
+    model = "several" if "model" in keys else job.spec.model.name
+    facts = {"Model": model, **job.facts, **findings}
     choice = best_trial(trials, keys, metric)
 
     leaders = _leaders(folder, trials, metric)

@@ -36,9 +36,8 @@ def trials_table(
         ]
         for row in trials.sort_values(metric, kind="stable")[:most].to_dict("records")
     ]
-    counts = ", ".join(
-        f"{count} {status}" for status, count in trials["status"].value_counts().items()
-    )
+    by_status = trials["status"].value_counts()
+    counts = ", ".join(f"{count} {status}" for status, count in by_status.items())
     header = ["Trial", *keys, "Status", *map(column_label, scores)]
     caption = f"By {metric}; {counts}."
     return Table("trials", "Validation scores, best first", caption, header, rows)
@@ -98,13 +97,11 @@ def _present(trials: pd.DataFrame, names: Sequence[str]) -> list[str]:
 
 def _heat_map(done: pd.DataFrame, keys: Sequence[str], metric: str, unit: str) -> Heatmaps:
     grid = done.pivot_table(metric, keys[0], keys[1], dropna=False)
-    names = [list(map(parameter_text, axis)) for axis in (grid.index, grid.columns)]
+    rows, columns = (list(map(parameter_text, axis)) for axis in (grid.index, grid.columns))
     matrices, value = {"Lower is better": grid.to_numpy()}, column_label(metric, unit)
     caption = "Grey: no finished trial."
     title = f"{column_label(metric)} on validation"
-    return Heatmaps(
-        "heat_map", title, caption, matrices, names[0], names[1], keys[0], keys[1], value
-    )
+    return Heatmaps("heat_map", title, caption, matrices, rows, columns, keys[0], keys[1], value)
 
 
 def _profile(
@@ -122,9 +119,8 @@ def _profile(
     if score in COVERAGES:
         values = np.unique(x)
         series.append(Series("nominal", values, np.full(len(values), level), "reference"))
-    return Axes(
-        key, column_label(score, unit), series, log_x=numeric and is_geometric(x.to_numpy())
-    )
+    log_x = numeric and is_geometric(x.to_numpy())
+    return Axes(key, column_label(score, unit), series, log_x=log_x)
 
 
 def _trade_off(

@@ -62,9 +62,8 @@ class Search:
         self._drop_torn_line()
         for number in range(self.count):
             # Seeded by trial, so that a resumed search proposes what it would have.
-            self.study.sampler = optuna.samplers.TPESampler(
-                seed=self.seed + number, n_startup_trials=8
-            )
+            sampler = optuna.samplers.TPESampler(seed=self.seed + number, n_startup_trials=8)
+            self.study.sampler = sampler
             trial = self.trial(number) if number < len(self.study.trials) else self.study.ask()
             yield number, {key: self._draw(trial, key) for key in self.space}
 

@@ -71,9 +71,7 @@ def _sensor_table(forecast: pd.DataFrame, layout: Layout) -> Table:
         "Highest": high,
     }
     table = pd.DataFrame(columns)
-    rows = [
-        [sensor, *_texts(row)] for sensor, row in zip(table.index, table.to_numpy(), strict=True)
-    ]
+    rows = [[name, *_texts(row)] for name, row in zip(table.index, table.to_numpy(), strict=True)]
     caption = f"Medians of {with_unit(layout.task.target, layout.unit)}."
     return Table("by_sensor", "Sensors", caption, ["Sensor", *columns], rows)
 

@@ -19,9 +19,7 @@ def chart_data(exhibit: Exhibit) -> dict[str, Any] | None:
             return {"stacked": exhibit.stacked, "axes": list(map(_axes, exhibit.axes))}
     elif isinstance(exhibit, Heatmaps):
         # A chart would lay rows of one name over each other.
-        distinct = all(
-            len(set(labels)) == len(labels) for labels in (exhibit.rows, exhibit.columns)
-        )
+        distinct = all(len(set(names)) == len(names) for names in (exhibit.rows, exhibit.columns))
         if distinct and sum(matrix.size for matrix in exhibit.matrices.values()) <= MOST_NUMBERS:
             return _heatmaps(exhibit)
     return None
@@ -47,12 +45,10 @@ def _series(series: Series) -> dict[str, Any]:
 
 
 def _heatmaps(maps: Heatmaps) -> dict[str, Any]:
+    matrices = [{"title": title, "z": list(map(_listed, z))} for title, z in maps.matrices.items()]
     return {
         "stacked": is_wide(maps),
-        "matrices": [
-            {"title": title, "z": list(map(_listed, matrix))}
-            for title, matrix in maps.matrices.items()
-        ],
+        "matrices": matrices,
         "rows": list(maps.rows),
         "columns": list(maps.columns),
         "xLabel": maps.column_label,

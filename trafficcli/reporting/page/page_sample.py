@@ -66,9 +66,8 @@ class PageSample:
             truth, band = np.fmax.reduce(means[:, :, 0], axis=1), means[:, :, 1:]
             first = 1 + model * len(steps) * len(BAND)
             values[:, 0] = np.fmax(values[:, 0], truth)
-            values[:, first : first + len(steps) * len(BAND)] = band.reshape(
-                len(sensors), -1, count
-            )
+            series = band.reshape(len(sensors), -1, count)
+            values[:, first : first + series.shape[1]] = series
             averaged |= repeats
         excerpt = cls(sensors, list(tables), steps, times, values, whole, averaged)
         return excerpt._within_room(present=count)
@@ -148,10 +147,8 @@ def _read(
     axes = pd.Index(sensors), pd.Index(steps), times.instants
     keys = ["sensor", "step", clock]
     for batch in ds.dataset(path).to_batches([*keys, *names], wanted, use_threads=False):
-        sensor, step, time = batch["sensor"].to_pandas(), *(batch[k].to_numpy() for k in keys[1:])
-        place = np.array(
-            [a.get_indexer(x) for a, x in zip(axes, (sensor, step, time), strict=True)]
-        )
+        labels = batch["sensor"].to_pandas(), *(batch[key].to_numpy() for key in keys[1:])
+        place = np.array([axis.get_indexer(x) for axis, x in zip(axes, labels, strict=True)])
         known = (place >= 0).all(axis=0)
         cells = np.ravel_multi_index(tuple(place[:, known]), shape)
         np.add.at(counts, cells, 1.0)

@@ -16,14 +16,8 @@ from trafficcli.reporting.page import verdict, weak_spots
 from trafficcli.reporting.page.explorer import Explorer
 from trafficcli.reporting.page.page_sample import PageSample
 from trafficcli.reporting.plots.run import step_series
-from trafficcli.reporting.text.tables import (
-    BRIEF,
-    LABELS,
-    format_score,
-    score_label,
-    score_table,
-    stronger_baseline,
-)
+from trafficcli.reporting.text import tables
+from trafficcli.reporting.text.tables import BRIEF, LABELS, score_label, stronger_baseline
 
 # With more lines than this, a chart cannot be read.
 MOST_MODELS = 6
@@ -63,8 +57,8 @@ class Review:
         shown, sensors = list(self.models)[:MOST_MODELS], list(self._sensor_doubts)
         if len(shown) < len(self.models):
             remark = f"It shows the best {len(shown)} of {len(self.models)} models. {remark}"
-        tables = {name: self.models[name].forecasts for name in shown}
-        excerpt = PageSample.of_tables(tables, sensors, self.layout)
+        paths = {name: self.models[name].forecasts for name in shown}
+        excerpt = PageSample.of_tables(paths, sensors, self.layout)
         return Explorer(self.layout, excerpt, self._sensor_table(shown), self.locate(), remark)
 
     def by_hour(self) -> list[Exhibit]:
@@ -75,11 +69,10 @@ class Review:
         x, aim = hours.index.to_numpy(), np.full(24, 100 * self.layout.task.level)
         error = [Series(name, x, hours["mae"].to_numpy(), "marked")]
         coverage = [Series(name, x, 100 * hours["picp"].to_numpy(), "marked")]
+        coverage.append(Series("aim", x, aim, "reference"))
         axes = [
             Axes("hour of the day", score_label("mae", self.layout.unit), error),
-            Axes(
-                "hour of the day", "Coverage (%)", [*coverage, Series("aim", x, aim, "reference")]
-            ),
+            Axes("hour of the day", "Coverage (%)", coverage),
         ]
         caption = (
             "By the hour that is forecast, over all sensors, steps and days of the test period."
@@ -91,17 +84,12 @@ class Review:
         rule, rival = stronger_baseline(self._first[1].scores)
         rivals, step = scores | {rule: rival}, f"steps of {duration(self.layout.interval)} ahead"
         lines = {
-            score: [
-                step_series(name, of_model, score)
-                for name, of_model in rivals.items()
-                if score in of_model
-            ]
+            score: [step_series(name, own, score) for name, own in rivals.items() if score in own]
             for score in ("mae", "interval_score", "picp")
         }
         task = self.layout.task
-        lines["picp"].append(
-            Series("aim", task.steps, np.full(task.horizon, task.level), "reference")
-        )
+        aim = np.full(task.horizon, task.level)
+        lines["picp"].append(Series("aim", task.steps, aim, "reference"))
         axes = [Axes(step, score_label(score, self.layout.unit), lines[score]) for score in lines]
         rows = {
             f"{regime}: {name}": of_model["per_regime"][regime]
@@ -112,7 +100,7 @@ class Review:
         caption = "On the test period."
         return [
             Chart("error_by_step", "Error and coverage by step", caption, axes),
-            score_table("regimes", "By regime", caption, rows, (*BRIEF, "points")),
+            tables.score_table("regimes", "By regime", caption, rows, (*BRIEF, "points")),
         ]
 
     @property
@@ -139,20 +127,14 @@ class Review:
             columns.append((LABELS[score], first.scores, score))
 
         def cell(scores: Scores, score: str, sensor: str) -> str:
-            return format_score(score, scores["per_sensor"].get(sensor, {}).get(score))
+            return tables.format_score(score, scores["per_sensor"].get(sensor, {}).get(score))
 
         rows = [
-            [
-                sensor,
-                *(cell(of_model, score, sensor) for _, of_model, score in columns),
-                "; ".join(doubts),
-            ]
+            [sensor, *(cell(own, score, sensor) for _, own, score in columns), "; ".join(doubts)]
             for sensor, doubts in self._sensor_doubts.items()
         ]
-        caption = (
-            f"Means over all steps of the whole test period, in "
-            f"{self.layout.unit or 'the units of the data'}."
-        )
+        unit = self.layout.unit or "the units of the data"
+        caption = f"Means over all steps of the whole test period, in {unit}."
         if len(shown) > 1:
             caption += f" The coverage and the doubts are those of {name}."
         header = ["Sensor", *(heading for heading, _, _ in columns), "Doubts"]

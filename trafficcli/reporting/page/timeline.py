@@ -30,9 +30,8 @@ class Timeline:
         step = interval.to_timedelta64()
         slots = np.append(np.diff(instants) // step, 1).clip(1, 1 + BLANKS)
         later = step * (np.arange(slots.sum()) - np.repeat(slots.cumsum() - slots, slots))
-        return cls(
-            *(pd.DatetimeIndex(clock.repeat(slots) + later) for clock in (instants, local[first]))
-        )
+        clocks = (clock.repeat(slots) + later for clock in (instants, local[first]))
+        return cls(*map(pd.DatetimeIndex, clocks))
 
     def __len__(self) -> int:
         return len(self.instants)

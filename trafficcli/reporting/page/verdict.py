@@ -75,9 +75,8 @@ def reliability(scores: Scores, task: Task, further: Sequence[str] = ()) -> Find
         and weak_spots.is_under_covered(of_step["picp"], scores["points"], task)
     ]:
         doubts.append(f"They are too narrow at step {abridge(steps)}.")
-    if (
-        readings := max(of_step["points"] for of_step in scores["per_step"].values())
-    ) < FEW_READINGS:
+    readings = max(of_step["points"] for of_step in scores["per_step"].values())
+    if readings < FEW_READINGS:
         doubts.append(f"With only {counted(readings, 'reading')} to score, this may be chance.")
     if doubts:
         return Finding(question, "On the whole, with doubts", "mixed", [figures, *doubts])
@@ -124,14 +123,10 @@ def hour_spans(hours: Sequence[int]) -> str:
 
 
 def _hard_hours(hours: pd.DataFrame, task: Task, unit: str) -> Iterator[str]:
-    short = [
-        weak_spots.is_under_covered(hour.picp, hour.points, task) for hour in hours.itertuples()
-    ]
+    short = [weak_spots.is_under_covered(row.picp, row.points, task) for row in hours.itertuples()]
     if len(narrow := hours[short]):
-        yield (
-            f"At {hour_spans(narrow.index)}, the intervals held only "
-            f"{np.average(narrow['picp'], weights=narrow['points']):.1%}."
-        )
+        held = np.average(narrow["picp"], weights=narrow["points"])
+        yield f"At {hour_spans(narrow.index)}, the intervals held only {held:.1%}."
     usual = np.average(hours["mae"], weights=hours["points"])
     if len(hard := hours[hours["mae"] > HARD_HOUR * usual]):
         error = np.average(hard["mae"], weights=hard["points"])

@@ -84,9 +84,8 @@ def _chart(figure: Figure, chart: Chart) -> None:
         if chart.stacked:
             plot.label_outer()
     if len(legend) > 1:
-        figure.legend(
-            legend.values(), legend, loc="outside lower center", ncols=min(len(legend), 4)
-        )
+        columns = min(len(legend), 4)
+        figure.legend(legend.values(), legend, loc="outside lower center", ncols=columns)
 
 
 def _series(plot: mpl_axes.Axes, series: Series, colour: str, dashes: str) -> Any:

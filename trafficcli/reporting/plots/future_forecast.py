@@ -37,7 +37,7 @@ def future_table(forecast: pd.DataFrame, layout: Layout) -> Table:
 
 
 def future_chart(forecast: pd.DataFrame, recent: Panel, layout: Layout) -> Chart:
-    task, axes = layout.task, []
+    task, label, axes = layout.task, with_unit(layout.task.target, layout.unit), []
     shown = recent.times > recent.times[-1] - max(task.history, 3 * task.horizon) * layout.interval
     for sensor in _liveliest(forecast, MOST_PLOTS):
         readings = recent.readings(task.target)[shown, recent.sensors.index(sensor)]
@@ -45,13 +45,9 @@ def future_chart(forecast: pd.DataFrame, recent: Panel, layout: Layout) -> Chart
         # A reading stands for a whole interval, and a lone step would draw no band.
         if len(rows) == 1:
             rows = pd.concat([rows, rows.shift(1, layout.interval)])
-        series = [
-            Series("readings", recent.times[shown].to_numpy(), readings, "observed"),
-            *band_series(rows, task.level),
-        ]
-        axes.append(
-            Axes("local time", with_unit(task.target, layout.unit), series, f"Sensor {sensor}")
-        )
+        observed = Series("readings", recent.times[shown].to_numpy(), readings, "observed")
+        series = [observed, *band_series(rows, task.level)]
+        axes.append(Axes("local time", label, series, f"Sensor {sensor}"))
     title = "Forecast"
     if len(axes) < len(recent.sensors):
         title += f" at the {len(axes)} of {len(recent.sensors)} sensors that change most"

@@ -33,12 +33,10 @@ def journey_plots(
     label = with_unit("journey time", layout.unit)
 
     of_route = table[(table["sensor"] == route) & table["time"].between(times[0], times[-1])]
-    band = band_series(
-        of_route.drop_duplicates("time").set_index("time").reindex(times), layout.task.level
-    )
-    journeys = Series(
-        "observed journeys", of_route["time"].to_numpy(), of_route["truth"].to_numpy(), "observed"
-    )
+    by_time = of_route.drop_duplicates("time").set_index("time").reindex(times)
+    band = band_series(by_time, layout.task.level)
+    departures, truth = of_route["time"].to_numpy(), of_route["truth"].to_numpy()
+    journeys = Series("observed journeys", departures, truth, "observed")
     axes = [Axes("local time", label, [*band, journeys], f"Sensor {route}")]
     if "rain" in panel.covariates and np.any(panel.covariates["rain"][rows] > 0):
         rain = Series("rain", times.to_numpy(), panel.covariates["rain"][rows])
@@ -67,31 +65,19 @@ def _indices(table: pd.DataFrame, panel: Panel, layout: Layout, routes: list[str
     rows = []
     for route in sorted(routes, key=panel.sensors.index):
         of_route = table[table["sensor"] == route]
-        free_flow = np.nanquantile(
-            panel.labels(layout.task.target)[:, panel.sensors.index(route)], 0.15
-        )
+        labels = panel.labels(layout.task.target)[:, panel.sensors.index(route)]
+        free_flow = np.nanquantile(labels, 0.15)
         for period, within in of_route.groupby(period_of(of_route["time"].to_numpy())):
             planning, buffer = reliability_indices(within["truth"].to_numpy(), free_flow)
             forecast = within["upper"].mean() / free_flow
-            rows.append(
-                [
-                    f"{route}, {PERIODS[period].replace('_', ' ')}",
-                    f"{within['truth'].mean():.0f}",
-                    f"{planning:.2f}",
-                    f"{buffer:.0%}",
-                    f"{forecast:.2f}",
-                ]
-            )
+            name, mean = f"{route}, {PERIODS[period].replace('_', ' ')}", within["truth"].mean()
+            indices = f"{planning:.2f}", f"{buffer:.0%}", f"{forecast:.2f}"
+            rows.append([name, f"{mean:.0f}", *indices])
     caption = (
         "Planning-time index: the 95th percentile over the free-flow time (the 15th percentile). "
         "Buffer index: its excess over the mean. The last column has the forecast's upper bound in "
         "place of that percentile."
     )
-    header = [
-        "Route",
-        with_unit("Mean", layout.unit),
-        "Planning-time index",
-        "Buffer index",
-        "Upper bound / free flow",
-    ]
+    of_indices = "Planning-time index", "Buffer index", "Upper bound / free flow"
+    header = ["Route", with_unit("Mean", layout.unit), *of_indices]
     return Table("reliability", "Reliability in the test period", caption, header, rows)

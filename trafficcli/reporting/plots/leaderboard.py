@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from trafficcli.arrays import Array
 from trafficcli.evaluation.common_points import ALL, Hours
 from trafficcli.evaluation.comparison import SCORES, TESTED, ComparedScores
+from trafficcli.evaluation.tally import OF_INTERVALS
 from trafficcli.evaluation.trajectory_scores import MAP_SCORES, PATH_SCORES
 from trafficcli.exhibits import Axes, Chart, Exhibit, Series, Table
 from trafficcli.reporting.plots.run import calibration_chart
@@ -20,16 +22,7 @@ LATEX |= {"<": "$<$", ">": "$>$", "±": r"$\pm$", "|": "$|$", **{c: f"\\{c}" for
 LATEX |= {"²": "$^2$", "†": r"$^\dagger$"}
 
 # Scores of the interval or the distribution, which calibration changes.
-CALIBRATED = (
-    "picp",
-    "mpiw",
-    "mpiw_captured",
-    "interval_score",
-    "crps",
-    "nll",
-    "ece",
-    "ece_squared",
-)
+CALIBRATED = (*OF_INTERVALS, "crps", "nll", "ece", "ece_squared")
 POINT_SCORES = ("mae", "rmse", "mape", "r2", "missed_share", "exact_share")
 # What `compare.scores` may name, and what it stands for when it is null.
 DETECTOR_COLUMNS = (
@@ -40,15 +33,10 @@ DETECTOR_COLUMNS = (
     *("mae_skill", "rmse_skill", "mae_by_sensor", "rmse_by_sensor", "fit_seconds"),
 )
 USUAL_COLUMNS = (*TESTED, "interval_score_p_value", "picp", "rmse_skill", "fit_seconds")
-TRACK_COLUMNS = (
-    *PATH_SCORES,
-    *MAP_SCORES,
-    "miss_rate_interval",
-    "miss_rate_p_value",
-    "fit_seconds",
-)
+_OF_MISS_RATE = ("miss_rate_interval", "miss_rate_p_value")
+TRACK_COLUMNS = (*PATH_SCORES, *MAP_SCORES, *_OF_MISS_RATE, "fit_seconds")
 USUAL_TRACK_COLUMNS = (
-    *("miss_rate", "miss_rate_interval", "miss_rate_p_value", "min_fde", "min_ade", "min_fde_1"),
+    *("miss_rate", *_OF_MISS_RATE, "min_fde", "min_ade", "min_fde_1"),
     *("log_likelihood", "region_coverage", "fit_seconds"),
 )
 HEADINGS = {
@@ -73,10 +61,8 @@ def leaderboard_table(
     rows = [
         [row["model"], *(_cell(row, name) for name in scores)] for row in board.to_dict("records")
     ]
-    caption = (
-        f"Test means over steps{f' in {unit}' if unit else ''}, ± the standard deviation over "
-        "seeds."
-    )
+    in_unit = f" in {unit}" if unit else ""
+    caption = f"Test means over steps{in_unit}, ± the standard deviation over seeds."
     if tested := [name for name in scores if name.endswith("_p_value")]:
         best = "interval score" if tested == ["interval_score_p_value"] else "on that score"
         caption += f" p: Diebold-Mariano over time and seeds, against the best {best}."
@@ -104,14 +90,12 @@ def trajectory_leaderboard(
 
 
 def as_markdown(table: Table) -> str:
-    def line(cells: list[str]) -> str:
-        return (
-            "| " + " | ".join(re.sub(r"([\\|<>*`\[\]&])", r"\\\1", cell) for cell in cells) + " |"
-        )
+    def line(cells: Sequence[str]) -> str:
+        escaped = (re.sub(r"([\\|<>*`\[\]&])", r"\\\1", cell) for cell in cells)
+        return f"| {' | '.join(escaped)} |"
 
     rule = "|---|" + "--:|" * (len(table.header) - 1)
-    body = [line(list(row)) for row in table.rows]
-    return "\n".join([line(list(table.header)), rule, *body, "", table.caption, ""])
+    return "\n".join([line(table.header), rule, *map(line, table.rows), "", table.caption, ""])
 
 
 def as_latex(table: Table) -> str:
@@ -139,12 +123,10 @@ def comparison_exhibits(
     board = result.leaderboard
     yield _by_step(board, unit, step)
     if curves["raw"]:
-        charts = [calibration_chart("", dict(curves[kind])) for kind in ("raw", "calibrated")]
-        axes = [
-            Axes(chart.axes[0].x_label, chart.axes[0].y_label, chart.axes[0].series, title)
-            for chart, title in zip(charts, ("Before calibration", "After"), strict=True)
-        ]
-        yield Chart("calibration", "Calibration", charts[0].caption, axes)
+        raw, calibrated = (calibration_chart("", dict(curves[k])) for k in ("raw", "calibrated"))
+        before = replace(raw.axes[0], title="Before calibration")
+        after = replace(calibrated.axes[0], title="After")
+        yield Chart("calibration", "Calibration", raw.caption, [before, after])
     yield _confidence(board)
     yield slices_table(result.slices)
     yield _tests_table(result.tests)
@@ -155,15 +137,10 @@ def sensors_table(scores: pd.DataFrame, sensors: Sequence[str], hours: Hours) ->
     names = ["mae", "mape", "rmse", "picp", "mpiw", "mpiw_captured", "points"]
     periods = [period for period in scores["period"].unique() if period != ALL]
     rows = [
-        [
-            f"{period.replace('_', ' ')}, {sensor}: {row['model']}",
-            *(format_score(name, row[name]) for name in names),
-        ]
+        _scored(f"{period.replace('_', ' ')}, {sensor}", row, names)
         for period in periods
         for sensor in sensors
-        for row in scores[(scores["period"] == period) & (scores["sensor"] == sensor)].to_dict(
-            "records"
-        )
+        for _, row in scores[(scores["period"] == period) & (scores["sensor"] == sensor)].iterrows()
     ]
     spans = [f"{name}: {_clock(start)}-{_clock(end)}" for name, (start, end) in hours.items()]
     when = "; ".join(spans) or "compare.hours names other periods"
@@ -174,17 +151,15 @@ def sensors_table(scores: pd.DataFrame, sensors: Sequence[str], hours: Hours) ->
 def slices_table(slices: pd.DataFrame) -> Table:
     names = ["mae", "rmse", "rmse_by_sensor", "interval_score", "picp", "points"]
     ordered = slices.iloc[np.argsort(pd.factorize(slices["slice"])[0], kind="stable")]
-    rows = [
-        [
-            f"{row['slice'].replace('_', ' ')}: {row['model']}",
-            *(format_score(n, row[n]) for n in names),
-        ]
-        for row in ordered.to_dict("records")
-    ]
+    rows = [_scored(row["slice"].replace("_", " "), row, names) for _, row in ordered.iterrows()]
     caption = (
         "By sensor: averaged over sensors. Peaks: 07:00-10:00 and 16:00-19:00 on working days."
     )
     return Table("slices", "By period and regime", caption, ["", *(LABELS[n] for n in names)], rows)
+
+
+def _scored(subset: str, row: pd.Series, names: Sequence[str]) -> list[str]:
+    return [f"{subset}: {row['model']}", *(format_score(name, row[name]) for name in names)]
 
 
 def _by_step(board: pd.DataFrame, unit: str, step: str) -> Chart:
@@ -246,11 +221,8 @@ def _headings(names: Sequence[str]) -> list[str]:
         if score == name:
             return column_label(name)
         # A p that follows its score needs no other name.
-        return (
-            "p"
-            if (score, name) in itertools.pairwise(names) or score == "miss_rate"
-            else f"p ({LABELS[score]})"
-        )
+        is_plain = (score, name) in itertools.pairwise(names) or score == "miss_rate"
+        return "p" if is_plain else f"p ({LABELS[score]})"
 
     return list(map(heading, names))
 

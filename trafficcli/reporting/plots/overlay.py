@@ -29,13 +29,10 @@ def overlay_chart(
 
     lines = [Series(model, x, median) for model, median in medians.items()]
     errors = [Series(model, x, np.abs(median - truth)) for model, median in medians.items()]
+    lines.append(Series("truth", x, truth, "observed"))
+    ahead = f"{duration(layout.interval)} ahead"
     axes = [
-        Axes(
-            "local time",
-            with_unit(layout.task.target, layout.unit),
-            [*lines, Series("truth", x, truth, "observed")],
-            f"{duration(layout.interval)} ahead",
-        ),
+        Axes("local time", with_unit(layout.task.target, layout.unit), lines, ahead),
         Axes("local time", with_unit("absolute error", layout.unit), errors),
     ]
     caption = (

@@ -66,10 +66,8 @@ def _band(layout: Layout, panel: Panel, origins: Array, forecasts: Path) -> Char
             rows = table[(table["sensor"] == sensor) & (table["step"] == step)]
             rows = rows.drop_duplicates("time").set_index("time").reindex(times)
             truth = panel.labels(task.target)[shown, panel.sensors.index(sensor)]
-            series = [
-                *band_series(rows, task.level),
-                Series("truth", times.to_numpy(), truth, "observed"),
-            ]
+            observed = Series("truth", times.to_numpy(), truth, "observed")
+            series = [*band_series(rows, task.level), observed]
             title = f"Sensor {sensor}, {duration(step * layout.interval)} ahead"
             axes.append(Axes("local time", with_unit(task.target, layout.unit), series, title))
     caption = "The most eventful stretch of the test period, at the sensors that moved most."
@@ -78,24 +76,15 @@ def _band(layout: Layout, panel: Panel, origins: Array, forecasts: Path) -> Char
 
 def _by_step(model: Forecaster, scores: Scores) -> Chart:
     layout, x_label = model.layout, f"steps of {duration(model.layout.interval)} ahead"
-    rivals = {model.name: scores, "last value": scores["last_value"]}
-    axes = [
-        Axes(
-            x_label,
-            with_unit(LABELS[name], layout.unit),
-            [step_series(label, within, name) for label, within in rivals.items()],
-        )
-        for name in ("mae", "rmse")
-    ]
+    task, rivals = model.task, {model.name: scores, "last value": scores["last_value"]}
+    axes = []
+    for name in ("mae", "rmse"):
+        lines = [step_series(label, within, name) for label, within in rivals.items()]
+        axes.append(Axes(x_label, with_unit(LABELS[name], layout.unit), lines))
     coverage = [
         step_series(model.name, scores, "picp"),
         step_series("before calibration", scores["raw"], "picp"),
-        Series(
-            "nominal",
-            layout.task.steps,
-            np.full(layout.task.horizon, layout.task.level),
-            "reference",
-        ),
+        Series("nominal", task.steps, np.full(task.horizon, task.level), "reference"),
     ]
     axes.append(Axes(x_label, "coverage (share of truths)", coverage))
     caption = "Errors should stay under the last value's, and coverage near the dashed line."
@@ -127,14 +116,10 @@ def _mahalanobis(diagnostics: Diagnostics) -> Chart:
     end = max(chdtri(usual, 0.001), np.quantile(distances, 0.9))
     counts, edges = np.histogram(distances, bins=40, range=(0, end))
     centres, width = (edges[1:] + edges[:-1]) / 2, edges[1]
+    expected = np.diff(chdtr(usual, edges)) / width
     series = [
         Series("raw forecasts", centres, counts / len(distances) / width, "bars"),
-        Series(
-            f"χ² with {usual} degrees of freedom",
-            centres,
-            np.diff(chdtr(usual, edges)) / width,
-            "reference",
-        ),
+        Series(f"χ² with {usual} degrees of freedom", centres, expected, "reference"),
     ]
     caption = (
         "If errors were Gaussian with the forecast covariance, the bars would follow the curve. "
@@ -162,9 +147,7 @@ def _correlation(panel: Panel, diagnostics: Diagnostics) -> Heatmaps:
 def _losses(history: dict[str, Array]) -> Chart:
     train, validation = history["train_loss"], history["validation_loss"]
     epochs = np.arange(1, len(train) + 1)
-    series = [
-        Series("training", epochs, train, "marked"),
-        Series("validation", epochs, validation, "marked"),
-    ]
+    losses = {"training": train, "validation": validation}
+    series = [Series(label, epochs, loss, "marked") for label, loss in losses.items()]
     caption = f"The weights of epoch {validation.argmin() + 1} were kept."
     return Chart("loss", "Loss", caption, [Axes("epoch", "loss (standardised units)", series)])

@@ -39,11 +39,8 @@ def trajectory_exhibits(
     if "epistemic" in kinds:
         yield _epistemic_by_site(table)
 
-    rows_of = {
-        "all": scores,
-        **scores["per_group"],
-        **{f"at {k}": v for k, v in scores["per_site"].items()},
-    }
+    at_sites = {f"at {site}": within for site, within in scores["per_site"].items()}
+    rows_of = {"all": scores, **scores["per_group"], **at_sites}
     caption = "In metres. A miss is over 1 m to the side, or 1 to 2 m along, by speed."
     yield score_table("paths", "By site", caption, rows_of, (*PATH_SCORES, "cases"))
     if kinds:
@@ -77,21 +74,17 @@ def paths_table(forecast: pd.DataFrame) -> Table:
         for row in ends[:MOST_LISTED].itertuples()
     ]
     caption = f"The first guess for {len(rows)} of {len(ends)} vehicles; save= has every path."
-    return Table(
-        "forecast", "In three seconds", caption, ["Vehicle", "Time (s)", "x (m)", "y (m)"], rows
-    )
+    header = ["Vehicle", "Time (s)", "x (m)", "y (m)"]
+    return Table("forecast", "In three seconds", caption, header, rows)
 
 
 def _precision_recall(table: pd.DataFrame, kinds: Sequence[str]) -> Chart:
     precisions = {"hit rate": 1 - table["miss_rate"], "log-likelihood": table["log_likelihood"]}
-    axes = [
-        Axes(
-            "share kept, most certain first",
-            label,
-            [recall_curve(k, table[f"{k}_entropy"].to_numpy(), values.to_numpy()) for k in kinds],
-        )
-        for label, values in precisions.items()
-    ]
+    axes = []
+    entropies = {kind: table[f"{kind}_entropy"].to_numpy() for kind in kinds}
+    for label, values in precisions.items():
+        curves = [recall_curve(kind, entropies[kind], values.to_numpy()) for kind in kinds]
+        axes.append(Axes("share kept, most certain first", label, curves))
     caption = "A falling curve means that the model knows which of its forecasts are poor."
     return Chart("precision_recall", "Precision against recall", caption, axes)
 

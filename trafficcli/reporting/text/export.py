@@ -57,12 +57,9 @@ def save_table(table: pd.DataFrame, path: Path) -> None:
         elif suffix == ".json":
             table.to_json(partial, orient="records", date_format="iso", force_ascii=False)
         else:
-            texts = {
-                name: _guarded(table[name]) for name in table if table[name].dtype.kind in "OUT"
-            }
-            table.assign(**texts).to_csv(
-                partial, sep="\t" if suffix == ".tsv" else ",", index=False
-            )
+            texts = {k: _guarded(table[k]) for k in table if table[k].dtype.kind in "OUT"}
+            separator = "\t" if suffix == ".tsv" else ","
+            table.assign(**texts).to_csv(partial, sep=separator, index=False)
 
 
 def _guarded(column: pd.Series) -> pd.Series:

@@ -28,10 +28,8 @@ def _joined(
     def mean(name: str) -> float | None:
         scored = [part for part in parts if part.get(name) is not None]
         power = 2 if name in squared else 1
-        values, weights = (
-            [part[name] ** power for part in scored],
-            [part["points"] for part in scored],
-        )
+        values = [part[name] ** power for part in scored]
+        weights = [part["points"] for part in scored]
         return float(np.average(values, weights=weights) ** (1 / power)) if scored else None
 
     def shared(names: Sequence[str]) -> list[str]:

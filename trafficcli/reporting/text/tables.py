@@ -88,9 +88,8 @@ def headline(model: str, scores: Scores, unit: str, level: float) -> Table:
 
     rows = {}
     for step in dict.fromkeys([steps[0], steps[-1]]):
-        rows[f"step {step}: {model}"] = with_jams(
-            scores["per_step"][step], jams and jams["per_step"][step]
-        )
+        in_jams = jams and jams["per_step"][step]
+        rows[f"step {step}: {model}"] = with_jams(scores["per_step"][step], in_jams)
         rule, its_scores = stronger_baseline(scores, step)
         rows[f"step {step}: {rule}"] = its_scores
     if len(steps) > 1:

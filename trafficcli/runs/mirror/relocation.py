@@ -47,9 +47,8 @@ def _move_experiment(
         # After a move, earlier releases went on writing to the old place.
         if (here / run).exists() or not (there / run).exists():
             artifacts = (here / run / "artifacts").as_uri()
-            database.execute(
-                "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", [artifacts, run]
-            )
+            update = "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?"
+            database.execute(update, [artifacts, run])
         _move_folder_tag(database, run, old_root, new_root)
 
 
@@ -57,8 +56,6 @@ def _move_folder_tag(database: sqlite3.Connection, run: str, old: Path, new: Pat
     """Otherwise the run folders of a copied project would count as copies, and get new runs."""
     own_tag = "WHERE key = 'folder' AND run_uuid = ?"
     for (folder,) in database.execute(f"SELECT value FROM tags {own_tag}", [run]).fetchall():
-        if (
-            Path(folder).is_relative_to(old)
-            and (now := new / Path(folder).relative_to(old)).exists()
-        ):
+        was = Path(folder)
+        if was.is_relative_to(old) and (now := new / was.relative_to(old)).exists():
             database.execute(f"UPDATE tags SET value = ? {own_tag}", [str(now), run])

@@ -16,14 +16,8 @@ from mlflow.exceptions import MlflowException
 
 from trafficcli.errors import UserError
 from trafficcli.runs.folder import RunFolder
-from trafficcli.runs.mirror.content import (
-    Point,
-    artifacts_of,
-    as_key,
-    digest_of,
-    parameters_of,
-    points_of,
-)
+from trafficcli.runs.mirror import content
+from trafficcli.runs.mirror.content import Point, as_key
 from trafficcli.runs.mirror.store import experiment_id
 
 DEFAULT_EXPERIMENT = "traffic"
@@ -41,7 +35,7 @@ class Mirror:
 
     def __init__(self, client: MlflowClient, folder: RunFolder, experiment: str | None) -> None:
         self.client, self.folder, self.changed = client, folder, False
-        self.path, self.parameters = folder.path.resolve(), parameters_of(folder)
+        self.path, self.parameters = folder.path.resolve(), content.parameters_of(folder)
         self.folder_id = re.sub(r"\W", "", folder.record["id"])
         self.run = self._claim(experiment)
         self.run_id: str = self.run.info.run_id
@@ -77,7 +71,7 @@ class Mirror:
 
     def complete(self, status: str) -> None:
         """Give the run all that the folder has. The status comes last."""
-        self.log(points_of(self.folder))
+        self.log(content.points_of(self.folder))
         self._upload()
         self.set_status(status)
 
@@ -134,9 +128,7 @@ class Mirror:
 
     def _outdated(self, run: Run) -> dict[str, str]:
         logged = run.data.params
-        return {
-            key: value for key, value in self.parameters.items() if logged.get(key, value) != value
-        }
+        return {k: value for k, value in self.parameters.items() if logged.get(k, value) != value}
 
     def _create(self, experiment: str) -> Run:
         record, self.changed = self.folder.record, True
@@ -165,13 +157,9 @@ class Mirror:
     def _describe(self) -> None:
         """A circumstance that has changed since it was logged is given as a tag."""
         held, outdated = self.run.data, self._outdated(self.run)
-        present = {
-            k: value for k, value in self.parameters.items() if k in outdated or k in held.tags
-        }
+        present = {k: v for k, v in self.parameters.items() if k in outdated or k in held.tags}
         tags = _differing(self._tags() | present, held.tags)
-        parameters = [
-            Param(*pair) for pair in self.parameters.items() if pair[0] not in held.params
-        ]
+        parameters = [Param(k, v) for k, v in self.parameters.items() if k not in held.params]
         if tags or parameters:
             self.client.log_batch(self.run_id, params=parameters, tags=tags)
             self.changed = True
@@ -188,8 +176,8 @@ class Mirror:
         return math.isclose(self.logged.get(key, {}).get(step, math.nan), value, rel_tol=1e-12)
 
     def _upload(self) -> None:
-        files = artifacts_of(self.folder)
-        digest = digest_of(files)
+        files = content.artifacts_of(self.folder)
+        digest = content.digest_of(files)
         if self.run.data.tags.get(DIGEST) == digest:
             listed = {artifact.path for artifact in self.client.list_artifacts(self.run_id)}
             if listed >= {name.partition("/")[0] for name in files}:
