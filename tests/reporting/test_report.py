@@ -12,8 +12,7 @@ from tests.support.pages import NAMES, PLAIN, explorer_in, road_table, words_in
 from trafficcli._studies.sweep.page import best_trial
 from trafficcli.data.layout import Layout
 from trafficcli.exhibits import Axes, Chart, Series, Table
-from trafficcli.reporting.page import page_sample as excerpt
-from trafficcli.reporting.page import verdict, weak_spots
+from trafficcli.reporting.page import page_sample, verdict, weak_spots
 from trafficcli.reporting.page.document import Page, write_report
 from trafficcli.reporting.page.explorer import Explorer
 from trafficcli.reporting.page.roads import roads_of
@@ -143,15 +142,17 @@ def test_a_page_with_little_room_keeps_every_sensor_and_says_what_it_left_out(mo
     times = pd.date_range("2024-01-01", periods=2000, freq="5min")
     keys = pd.MultiIndex.from_product([times, layout.sensors, [1, 2, 3]])
     table = keys.to_frame(index=False, name=["time", "sensor", "step"])
-    table[["truth", *excerpt.BAND]] = np.random.default_rng(0).uniform(0, 120, (len(table), 4))
+    table[["truth", *page_sample.BAND]] = np.random.default_rng(0).uniform(0, 120, (len(table), 4))
     table.to_parquet("forecasts.parquet")
-    monkeypatch.setattr(excerpt, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(page_sample, "MOST_BYTES", 10_000)
 
-    part = excerpt.Excerpt.of_tables({"m": Path("forecasts.parquet")}, layout.sensors, layout)
+    part = page_sample.PageSample.of_tables(
+        {"m": Path("forecasts.parquet")}, layout.sensors, layout
+    )
     assert 8_000 < sum(map(len, part.packed)) <= 10_000
     assert (part.steps, part.times.local[-1]) == ([1, 3], times[-1])
     expected = table.query("sensor == 's4' and step == 3")[-len(part.times) :]
-    np.testing.assert_array_equal(part.values[4, -3:].T, expected[list(excerpt.BAND)])
+    np.testing.assert_array_equal(part.values[4, -3:].T, expected[list(page_sample.BAND)])
     extent = Explorer(layout, part, Table("", "", "", [], [])).extent
     assert f"at steps 1, 3 of 3, from {expected['time'].iloc[0]:%Y-%m-%d %H:%M}" in extent
     assert "only a part" in extent
