@@ -11,7 +11,7 @@ from typing import Any
 from trafficcli.data.datasets.base import DataSource
 from trafficcli.errors import Pruned, UserError
 from trafficcli.files import remove
-from trafficcli.notices import Notice, collecting, pass_on
+from trafficcli.notices import Notice, collecting, notify, pass_on
 from trafficcli.reporting.text.cautions import ON_THE_SCORES
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds import prepare_run
@@ -102,7 +102,14 @@ def load_run(config: Config) -> BaseRun:
 
 def adopt_notices(runs: Iterable[RunFolder]) -> None:
     """The doubts about a study's runs are doubts about the study."""
-    pass_on(n for run in runs for n in run.notices if n.code not in ON_THE_SCORES)
+    alike: dict[tuple[str, str], list[Notice]] = {}
+    for notice in (n for run in runs for n in run.notices if n.code not in ON_THE_SCORES):
+        alike.setdefault((notice.code, notice.text), []).append(notice)
+    # Folds may say the same of different periods, and a reader needs it once.
+    for (code, text), notices in alike.items():
+        sensors = [sensor for notice in notices for sensor in notice.sensors]
+        times = [time for notice in notices for time in notice.period or ()]
+        notify(code, text, sensors, (min(times), max(times)) if times else None)
 
 
 def require_same_data_as_children(study: RunFolder) -> None:
