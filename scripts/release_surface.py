@@ -73,6 +73,7 @@ def class_defaults() -> dict[str, dict[str, Any]]:
         for name, value in vars(module).items()
         if inspect.isclass(value) and issubclass(value, BaseModel)
         if value.__module__ == module.__name__ and not name.startswith("_")
+        if not module.__name__.startswith("trafficcli.data.readers")  # Stored as part of `Files`.
     }
 
 

@@ -12,6 +12,7 @@ from tests.support.helpers import QUICK, SMALL, config_of
 from tests.test_released import RELEASES, surface
 from trafficcli._config.composing import choices
 from trafficcli._config.sections import Sections
+from trafficcli._moved import current_name
 from trafficcli.migrations import migrated, recorded_values
 from trafficcli.models.baselines.gbdt import BoostedTrees
 from trafficcli.models.baselines.knn import NearestNeighbours
@@ -67,7 +68,9 @@ def test_a_stored_run_gets_the_defaults_of_the_release_that_first_had_the_key():
     first = surface(RELEASES[0].parent / "fdfbe6e")["defaults"]
     for name, defaults in first.items():
         found = flatten(migrated({}, settings_class(name)))
-        assert {key: found[key] for key in flatten(defaults)} == flatten(defaults), name
+        for key, then in flatten(defaults).items():
+            today = current_name if key.endswith("_target_") else lambda value: value
+            assert today(found[key]) == today(then), (name, key)
 
 
 def test_a_new_run_states_every_key_even_inside_a_blend():

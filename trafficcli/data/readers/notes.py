@@ -48,5 +48,5 @@ class Notes:
             if self._raised[code] <= self.MOST_OF_A_KIND:
                 notify(code, text, sensors, period)
             else:
-                notify(code, "There are more warnings of this kind; `traffic inspect` lists all.")
+                notify(code, "There are more of this kind. All are in the guesses of `inspect`.")
         self.guess(text)

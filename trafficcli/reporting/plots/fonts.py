@@ -21,7 +21,13 @@ def every_glyph(figure: Figure) -> Iterator[None]:
     texts = figure.findobj(Text)
     letters = {letter for text in texts for letter in text.get_text() if not letter.isascii()}
     if letters:
-        families = _families(frozenset(filter(str.isprintable, letters)))
+        families, lacking = _families(frozenset(filter(str.isprintable, letters)))
+        if lacking:
+            notify(
+                "missing_font",
+                "Some names are drawn as boxes, since no installed font has their letters. Install "
+                "one that does, such as Noto Sans CJK, and delete matplotlib's font cache.",
+            )
         for text in texts:
             text.set_fontfamily(families)
     with warnings.catch_warnings():
@@ -30,7 +36,8 @@ def every_glyph(figure: Figure) -> Iterator[None]:
 
 
 @cache
-def _families(letters: frozenset[str]) -> list[str]:
+def _families(letters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
+    """The fonts to try in turn, and the letters that none of them has."""
     families = [USUAL_FONT]
     lacking = letters - _covered(font_manager.findfont(USUAL_FONT), letters)
     for font in font_manager.fontManager.ttflist:
@@ -38,9 +45,7 @@ def _families(letters: frozenset[str]) -> list[str]:
         if lacking and "Last Resort" not in font.name and (found := _covered(font.fname, lacking)):
             families.append(font.name)
             lacking -= found
-    if lacking:
-        _warn_of_boxes()
-    return families
+    return families, lacking
 
 
 def _covered(path: str, letters: frozenset[str]) -> set[str]:
@@ -48,11 +53,3 @@ def _covered(path: str, letters: frozenset[str]) -> set[str]:
         font = FT2Font(path)
         return {letter for letter in letters if font.get_char_index(ord(letter))}
     return set()
-
-
-def _warn_of_boxes() -> None:
-    notify(
-        "missing_font",
-        "Some names are drawn as boxes, since no installed font has their letters. Install one "
-        "that does, such as Noto Sans CJK, and delete matplotlib's font cache.",
-    )
