@@ -2,10 +2,10 @@
 
 import atexit
 import gc
-import importlib
 import io
 import logging
 import os
+import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
@@ -14,6 +14,9 @@ from trafficcli.commands.help import COMMANDS, overview, usage
 from trafficcli.errors import TrainingError, UserError, suggest
 from trafficcli.notices import collecting
 from trafficcli.version import __version__
+
+# These serve one verb each, with `run`. Every other verb is a function in `commands/runs.py`.
+OWN_MODULES = ("forecast", "inspect", "download", "listing", "ui")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -67,7 +70,9 @@ def _dispatch(words: list[str]) -> None:
         # A scheduler's request to stop is handled like Ctrl-C, so that the run can be resumed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with collecting():
-            importlib.import_module(f"trafficcli.commands.{COMMANDS[verb].module}").run(rest)
+            module = "listing" if verb == "list" else verb
+            function = f"{module}:run" if module in OWN_MODULES else f"runs:{verb}"
+            pkgutil.resolve_name(f"trafficcli.commands.{function}")(rest)
 
 
 class _Messages(logging.Handler):

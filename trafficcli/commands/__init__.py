@@ -1,1 +1,1 @@
-"""One module a verb, each with `run(words)`; `arguments` and `printing` serve them all."""
+"""A function for each verb, which takes its words; `arguments` and `printing` serve them all."""
