@@ -1,12 +1,14 @@
 """A run inside a sweep or comparison: a task that any worker can take, and take up again."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+from tqdm import tqdm
 
 from trafficcli.data.datasets.base import DataSource
 from trafficcli.errors import Pruned, UserError
@@ -16,8 +18,8 @@ from trafficcli.reporting.text.cautions import ON_THE_SCORES
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds import prepare_run
 from trafficcli.runs.mirror.tracking import Tracker, Tracking
-from trafficcli.runs.parallel import Job
-from trafficcli.runs.runner import FINGERPRINTS, BaseRun
+from trafficcli.runs.parallel import Job, Parallel
+from trafficcli.runs.runner import FINGERPRINTS, BaseRun, Watch
 from trafficcli.runs.spec import Config, Spec, restored
 from trafficcli.settings import build
 
@@ -32,7 +34,7 @@ class Child:
     config: Config
     labels: Mapping[str, Any]
     parent: str | None
-    watch: Callable[[int, Mapping[str, float]], None] | None = None
+    watch: Watch | None = None
 
     def __call__(self) -> None:
         # A job can be put back into the queue in its last moment.
@@ -48,9 +50,8 @@ class Child:
             # It failed before it had its data. Its id keeps it one run in MLflow.
             about["id"] = self.record["id"]
             remove(self.path)
-        folder = (
-            RunFolder(self.path) if self.path.exists() else job.create_folder(self.path, **about)
-        )
+        is_new = not self.path.exists()
+        folder = job.create_folder(self.path, **about) if is_new else RunFolder(self.path)
         with folder.locked(), suppress(Pruned):
             if folder.record.get("mlflow_parent") != self.parent and self.parent:
                 folder.update(mlflow_parent=self.parent)
@@ -73,11 +74,7 @@ class Child:
                 return
             self._clear_if_unstarted()
             if not self.path.exists():
-                about: dict[str, Any] = {
-                    "command": "train",
-                    "labels": dict(self.labels),
-                    "simulated": None,
-                }
+                about = {"command": "train", "labels": dict(self.labels), "simulated": None}
                 RunFolder.create(self.path, "", self.config, mlflow_parent=self.parent, **about)
             folder = RunFolder(self.path)
             cause = (str(error).strip() or type(error).__name__).splitlines()[0]
@@ -90,6 +87,17 @@ class Child:
         """A kill can come between making the folder and writing its record."""
         if self.path.exists() and not self.record:
             remove(self.path)
+
+
+def run_children(
+    study: RunFolder, children: Iterable[Child], parallel: Parallel, unit: str, progress: bool
+) -> None:
+    """Train those that have not ended. unit: what the progress bar calls one."""
+    waiting = [child for child in children if not child.ended]
+    finished = parallel.run(waiting, study.path / "jobs")
+    bar = tqdm(finished, f"{unit.title()}s", len(waiting), unit=unit, disable=not progress)
+    for child, outcome in bar:
+        child.settle(outcome)
 
 
 def load_run(config: Config) -> BaseRun:

@@ -13,15 +13,9 @@ from trafficcli.data.panel import Panel
 from trafficcli.errors import UserError, abridge, counted
 from trafficcli.exhibits import Exhibit
 from trafficcli.notices import Notice, collected
+from trafficcli.reporting.text import export
 from trafficcli.reporting.text.data_summary import time_space
-from trafficcli.reporting.text.export import (
-    FORECAST_MARK,
-    PAGE_SUFFIXES,
-    PICTURE_SUFFIXES,
-    TABLE_SUFFIXES,
-    check_destination,
-    save_table,
-)
+from trafficcli.reporting.text.export import PAGE_SUFFIXES, PICTURE_SUFFIXES, TABLE_SUFFIXES
 from trafficcli.reporting.text.summary import Summary
 from trafficcli.runs.isolation import isolated
 from trafficcli.runs.kinds.base import FutureForecast
@@ -42,17 +36,21 @@ class TableResult(Result):
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write the table as `.csv`, `.tsv`, `.parquet` or `.json`."""
-        check_destination(path := Path(path).expanduser(), TABLE_SUFFIXES, overwrite, self.inputs)
-        save_table(self.table, path)
+        path = self._destination(path, TABLE_SUFFIXES, overwrite)
+        export.save_table(self.table, path)
 
     def plot(self, path: PathLike, overwrite: bool = False) -> None:
         """Draw it as `.png`, `.svg` or `.pdf`."""
         from trafficcli.reporting.plots.drawing import draw
 
-        check_destination(path := Path(path).expanduser(), PICTURE_SUFFIXES, overwrite, self.inputs)
+        path = self._destination(path, PICTURE_SUFFIXES, overwrite)
         with isolated():
             picture, source = self._picture()
             draw(picture, path, source, self._maker)
+
+    def _destination(self, path: PathLike, suffixes: tuple[str, ...], overwrite: bool) -> Path:
+        export.check_destination(path := Path(path).expanduser(), suffixes, overwrite, self.inputs)
+        return path
 
     @abstractmethod
     def _picture(self) -> tuple[Exhibit, str]:
@@ -65,7 +63,7 @@ class ForecastResult(TableResult):
 
     _outlook: FutureForecast
     _run: Path | None = None
-    _maker = FORECAST_MARK
+    _maker = export.FORECAST_MARK
 
     @property
     def table(self) -> pd.DataFrame:
@@ -79,14 +77,13 @@ class ForecastResult(TableResult):
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write the table as `.csv`, `.tsv`, `.parquet` or `.json`, or a report as `.html`."""
-        path = Path(path).expanduser()
-        check_destination(path, (*TABLE_SUFFIXES, *PAGE_SUFFIXES), overwrite, self.inputs)
+        path = self._destination(path, (*TABLE_SUFFIXES, *PAGE_SUFFIXES), overwrite)
         if path.suffix.lower() in PAGE_SUFFIXES:
             with isolated():
                 page = forecast_page(self._outlook, self._source, self._run)
                 replace(page, notices=self.notices).save(path)
         else:
-            save_table(self.table, path)
+            export.save_table(self.table, path)
 
     @property
     def _source(self) -> str:

@@ -9,14 +9,8 @@ from trafficcli.data.readers.files.sources import expand
 from trafficcli.errors import UserError, abridge
 from trafficcli.notices import notify
 from trafficcli.runs.folder import OUTPUTS, BusyError, RunFolder
+from trafficcli.runs.mirror import store
 from trafficcli.runs.mirror.content import status_of
-from trafficcli.runs.mirror.store import (
-    connect,
-    explained,
-    tracking_uri,
-    using_mlflow,
-    without_credentials,
-)
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -24,19 +18,21 @@ if TYPE_CHECKING:
 
 def sync_runs(patterns: Sequence[str] | None, experiment: str | None = None) -> SyncResult:
     """patterns: folders or globs; by default all under `outputs/`."""
-    folders, uri = _named([str(OUTPUTS / "*")] if patterns is None else patterns), tracking_uri()
+    folders = _named([str(OUTPUTS / "*")] if patterns is None else patterns)
+    uri = store.tracking_uri()
     outcomes: dict[str, list[Path]] = {"changed": [], "unchanged": [], "busy": [], "damaged": []}
     try:
-        with using_mlflow():
-            client = connect(uri)
+        with store.using_mlflow():
+            client = store.connect(uri)
             for folder in folders:
                 for path, outcome in _sync_family(client, folder, experiment):
                     outcomes[outcome].append(path)
     except Exception as error:
-        raise UserError(f"{explained(error, uri)} Then give `traffic sync` again.") from None
+        cause = store.explained(error, uri)
+        raise UserError(f"{cause} Then give `traffic sync` again.") from None
     if damaged := outcomes.pop("damaged"):
         raise UserError(f"{abridge(damaged)} could not be read, as told above. The rest is synced.")
-    return SyncResult(without_credentials(uri), *outcomes.values())
+    return SyncResult(store.without_credentials(uri), *outcomes.values())
 
 
 def _named(patterns: Sequence[str]) -> list[RunFolder]:

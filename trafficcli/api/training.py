@@ -22,16 +22,8 @@ log = logging.getLogger(__name__)
 
 # These may change when a run is resumed; the rest would make it another run.
 RESUMABLE = (
-    "device",
-    "jobs",
-    "launcher.",
-    "report",
-    "plot_format",
-    "mlflow.",
-    "training.epochs",
-    "training.patience",
-    "training.learning_rate",
-    "training.batch_size",
+    *("device", "jobs", "launcher.", "report", "plot_format", "mlflow."),
+    *("training.epochs", "training.patience", "training.learning_rate", "training.batch_size"),
 )
 
 
@@ -137,9 +129,8 @@ def _resumed_config(folder: RunFolder, request: Request) -> tuple[Config, list[s
     stored = _latest(folder, request).config
     if stored["dataset"].get("keep_copy"):
         # A continuation's link to the copy ends with it.
-        stored["dataset"]["path"] = str(
-            folder.path.resolve() / "data" / Path(stored["dataset"]["path"]).name
-        )
+        name = Path(stored["dataset"]["path"]).name
+        stored["dataset"]["path"] = str(folder.path.resolve() / "data" / name)
     before = flatten(amend(stored, request, []))
     config = amend(stored, request, request.overrides)
     changed = [key for key, value in flatten(config).items() if before.get(key) != value]

@@ -56,9 +56,8 @@ def _places(file: Path) -> Iterator[pd.DataFrame]:
         for source in unpack(file):
             for sheet in read_sheets(source, ReadOptions(), Notes()):
                 # Most files are told by their header, and are not read any further.
-                if sheet.header and "latitude" not in identity_columns(
-                    dict(enumerate(sheet.header))
-                ):
+                header = dict(enumerate(sheet.header))
+                if header and "latitude" not in identity_columns(header):
                     continue
                 if set(LIMITS.index) <= set(places := read_places(sheet)):
                     yield places[LIMITS.index]

@@ -110,10 +110,9 @@ class DetectorRun(BaseRun[Predictor]):
     def _score(self, predictor: Predictor, folder: RunFolder, tracker: Tracker) -> None:
         self._save(predictor, folder.model)
         metrics = {}
-        if self.periods.validation:
-            metrics["validation"] = assess(
-                predictor, self.panel, self.periods.validation, forecast=predictor.held_out
-            ).scores
+        if period := self.periods.validation:
+            validation = assess(predictor, self.panel, period, forecast=predictor.held_out)
+            metrics["validation"] = validation.scores
         with parquet_writer(folder.forecasts) as append:
             test = assess(predictor, self.panel, self.periods.test, append)
         metrics["test"] = test.scores
@@ -136,10 +135,8 @@ class DetectorRun(BaseRun[Predictor]):
             *run_plots(model, self.panel, test, folder.forecasts),
             *tables.details(test.scores),
         ]
-        title = f"{model.name} on {data}"
-        publish(
-            folder, Page(title, self.facts, exhibits, data, review.verdict(), review.explorer())
-        )
+        title, verdict = f"{model.name} on {data}", review.verdict()
+        publish(folder, Page(title, self.facts, exhibits, data, verdict, review.explorer()))
 
 
 def _context_hash(panel: Panel) -> str:

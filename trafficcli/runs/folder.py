@@ -15,18 +15,9 @@ from typing import Any, Self
 import yaml
 from filelock import FileLock, Timeout
 
+from trafficcli import files
 from trafficcli.data.layout import Layout
 from trafficcli.errors import Pruned, UserError
-from trafficcli.files import (
-    atomic,
-    copy,
-    read_json,
-    reading_saved,
-    remove,
-    rename,
-    write_json,
-    write_text,
-)
 from trafficcli.migrations import migrated
 from trafficcli.notices import Notice
 from trafficcli.version import __version__
@@ -71,7 +62,7 @@ class RunFolder:
         try:
             with _claimed(output or _new_folder(name)) as path:
                 (folder := cls(path)).save_config(config)
-                write_json(path / "run.json", record)
+                files.write_json(path / "run.json", record)
         except OSError as error:
             raise UserError(
                 f"Cannot write to {output or OUTPUTS.resolve()}: {error.strerror or error}. "
@@ -87,7 +78,7 @@ class RunFolder:
                 f"{path} is not a run folder: it {reason}. `traffic list` shows the runs."
             )
         folder = cls(path)
-        with reading_saved(path / "run.json"):
+        with files.reading_saved(path / "run.json"):
             if (version := folder.record["format_version"]) > FORMAT_VERSION:
                 raise UserError(
                     f"{path} has format version {version}, and this release reads up to "
@@ -129,10 +120,8 @@ class RunFolder:
     @property
     def home(self) -> Path:
         """The folder by which the user knows the run: for a continuation, the one around it."""
-        is_inner = self.path.name in (CONTINUATION, SUCCESSOR)
-        return (
-            self.path.parent if is_inner and (self.path.parent / "run.json").exists() else self.path
-        )
+        outer, is_inner = self.path.parent, self.path.name in (CONTINUATION, SUCCESSOR)
+        return outer if is_inner and (outer / "run.json").exists() else self.path
 
     @property
     def _results(self) -> Path:
@@ -152,7 +141,7 @@ class RunFolder:
 
     @property
     def layout(self) -> Layout:
-        stored = read_json(self.model / "model.json")["layout"]
+        stored = files.read_json(self.model / "model.json")["layout"]
         return Layout.model_validate(migrated(stored, Layout))
 
     @property
@@ -166,7 +155,7 @@ class RunFolder:
     @property
     def config(self) -> dict[str, Any]:
         """As it was stored; `spec.restored` adds the keys that an earlier release left out."""
-        with reading_saved(self.config_path):
+        with files.reading_saved(self.config_path):
             return read_config(self.config_path)
 
     @property
@@ -175,7 +164,7 @@ class RunFolder:
 
     @property
     def record(self) -> dict[str, Any]:
-        return read_json(self._results / "run.json")
+        return files.read_json(self._results / "run.json")
 
     @property
     def finished(self) -> bool:
@@ -194,23 +183,24 @@ class RunFolder:
 
     @property
     def metrics(self) -> dict[str, Any]:
-        return read_json(self._results / "metrics.json")
+        return files.read_json(self._results / "metrics.json")
 
     @property
     def notices(self) -> list[Notice]:
         """Formats before 4 kept none."""
         if not (path := self._results / "notices.json").exists():
             return []
-        with reading_saved(path):
-            return list(map(Notice.from_json, read_json(path)["notices"]))
+        with files.reading_saved(path):
+            return list(map(Notice.from_json, files.read_json(path)["notices"]))
 
     def save_notices(self, notices: Iterable[Notice]) -> None:
-        write_json(self._results / "notices.json", {"notices": [n.as_json() for n in notices]})
+        stored = {"notices": [notice.as_json() for notice in notices]}
+        files.write_json(self._results / "notices.json", stored)
 
     def save_config(self, config: Mapping[str, Any]) -> None:
         text = to_yaml(self.self_contained(config))
         if not self.config_path.exists() or self.config_text != text:
-            write_text(self.config_path, text)
+            files.write_text(self.config_path, text)
 
     def self_contained(self, config: Mapping[str, Any]) -> dict[str, Any]:
         """With `dataset.keep_copy`, copy the data here, and name it relative to this folder."""
@@ -222,7 +212,7 @@ class RunFolder:
         return _with_data_at(config, data.relative_to(here).as_posix())
 
     def update(self, **record: Any) -> None:
-        write_json(self._results / "run.json", self.record | record)
+        files.write_json(self._results / "run.json", self.record | record)
 
     def require_finished(self) -> Self:
         if (status := self.record["status"]) != "finished":
@@ -253,15 +243,15 @@ class RunFolder:
 
     def begin_continuation(self, config: Mapping[str, Any]) -> Self:
         """A run inside this one that starts from its checkpoints, in place of any earlier such."""
-        remove(self.path / CONTINUATION)
+        files.remove(self.path / CONTINUATION)
         further = type(self)(self.path / CONTINUATION)
         if self.checkpoints.exists():
-            copy(self.checkpoints, further.checkpoints)
+            files.copy(self.checkpoints, further.checkpoints)
         further.save_config(config)
         anew = {"status": "running", "started": _now(), "mlflow_run_id": None}
         anew["mlflow_continues"] = self.record.get("mlflow_run_id")
         today = {"format_version": FORMAT_VERSION, "versions": _versions()}
-        write_json(further.path / "run.json", self.record | anew | today)
+        files.write_json(further.path / "run.json", self.record | anew | today)
         return further
 
     def succeed(self) -> None:
@@ -272,15 +262,15 @@ class RunFolder:
         """
         successor = self.path / SUCCESSOR
         if self.continuation and self.continuation.finished:
-            rename(self.continuation.path, successor)
+            files.rename(self.continuation.path, successor)
         if self._results != successor:
             return
         for name in RESULTS:
             if (successor / name).exists():
-                copy(successor / name, self.path / name)
+                files.copy(successor / name, self.path / name)
             else:
-                remove(self.path / name)
-        remove(successor)
+                files.remove(self.path / name)
+        files.remove(successor)
 
     @property
     def awaits_succession(self) -> bool:
@@ -321,7 +311,7 @@ def _with_data_at(config: Mapping[str, Any], path: str) -> dict[str, Any]:
 
 def _copy(source: Path, target: Path) -> Path:
     """Another run's copy never changes, so a link will do: the trials of a sweep take no space."""
-    with atomic(target) as partial:
+    with files.atomic(target) as partial:
         if source.parent.name == "data" and (source.parents[1] / "run.json").exists():
             with suppress(OSError):
                 partial.hardlink_to(source)

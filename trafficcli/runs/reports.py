@@ -29,9 +29,8 @@ def review_of(models: Mapping[str, Sequence[RunFolder]]) -> Review:
         for name, seeds in models.items()
     }
     first = next(iter(models.values()))[0]
-    return Review(
-        first.layout, tested, partial(places_of, first), [*short_validation(first.record)]
-    )
+    cautions = list(short_validation(first.record))
+    return Review(first.layout, tested, partial(places_of, first), cautions)
 
 
 def places_of(run: RunFolder) -> pd.DataFrame | None:

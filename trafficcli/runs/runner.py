@@ -19,6 +19,8 @@ from trafficcli.training.settings import FitOptions
 log = logging.getLogger(__name__)
 
 Fitted = TypeVar("Fitted")
+# Is told the number and the metrics of each epoch that has a validation loss.
+Watch = Callable[[int, Mapping[str, float]], None]
 # The hashes in `run.json`, with what each stands for.
 FINGERPRINTS = {"data_hash": "The data", "context_hash": "The graph or the file of holidays"}
 
@@ -94,7 +96,7 @@ class BaseRun(ABC, Generic[Fitted]):
         self,
         folder: RunFolder,
         progress: bool = False,
-        watch: Callable[[int, Mapping[str, float]], None] | None = None,
+        watch: Watch | None = None,
         parallel: Parallel | None = None,
     ) -> None:
         """Fit and score. In a folder with checkpoints, go on from them.
@@ -125,11 +127,7 @@ class BaseRun(ABC, Generic[Fitted]):
         return restored(folder.config).get("training") != self.spec.config.get("training")
 
     def _train_in(
-        self,
-        folder: RunFolder,
-        progress: bool,
-        watch: Callable[[int, Mapping[str, float]], None] | None,
-        parallel: Parallel | None,
+        self, folder: RunFolder, progress: bool, watch: Watch | None, parallel: Parallel | None
     ) -> None:
         spec = self.spec
         if self._trains_otherwise(folder):

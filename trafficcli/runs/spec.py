@@ -7,6 +7,7 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import Field
 
+from trafficcli import settings
 from trafficcli.calibration.conformal import Calibration
 from trafficcli.data.datasets.base import DataSource
 from trafficcli.data.durations import RequestedTask
@@ -19,15 +20,7 @@ from trafficcli.models.ensemble import build_model
 from trafficcli.notices import notify
 from trafficcli.runs.mirror.tracking import Tracking
 from trafficcli.runs.parallel import Launcher
-from trafficcli.settings import (
-    Defaults,
-    Settings,
-    build,
-    class_defaults,
-    class_named_in,
-    completed,
-    parse,
-)
+from trafficcli.settings import Settings, build, parse
 from trafficcli.training.settings import Training
 
 Config = dict[str, Any]
@@ -103,12 +96,13 @@ class Spec(Generic[D, M]):
 def with_defaults(
     config: Mapping[str, Any],
     sections: type[RunSections] = RunSections,
-    defaults: Defaults = class_defaults,
+    defaults: settings.Defaults = settings.class_defaults,
 ) -> Config:
     """The config with every key that its model and its data can use."""
-    whole = completed(config, sections, defaults)
+    whole = settings.completed(config, sections, defaults)
     dataset = whole.get("dataset")
-    unused = getattr(isinstance(dataset, dict) and class_named_in(dataset), "unused_sections", ())
+    source = isinstance(dataset, dict) and settings.class_named_in(dataset)
+    unused = getattr(source, "unused_sections", ())
     return {key: value for key, value in whole.items() if key not in unused}
 
 

@@ -46,9 +46,8 @@ class TrajectoryRun(BaseRun[TrajectoryModel]):
     @classmethod
     def load(cls, spec: Spec, recordings: Sequence[Recording] | None = None) -> Self:
         parts = spec.dataset.divide(recordings or spec.dataset.load())
-        return cls(
-            spec, parts, {name: spec.dataset.cases(part, name) for name, part in parts.items()}
-        )
+        cases = {name: spec.dataset.cases(part, name) for name, part in parts.items()}
+        return cls(spec, parts, cases)
 
     @classmethod
     def unseen_by(cls, record: Mapping[str, Any], spec: Spec) -> Self:
@@ -78,15 +77,10 @@ class TrajectoryRun(BaseRun[TrajectoryModel]):
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
-        return {
-            "simulated": self.spec.dataset.simulated,
-            "data_hash": fingerprint(
-                [recording for part in self.parts.values() for recording in part]
-            ),
-            "periods": {
-                name: [recording.name for recording in part] for name, part in self.parts.items()
-            },
-        }
+        recordings = [recording for part in self.parts.values() for recording in part]
+        names = {name: [recording.name for recording in part] for name, part in self.parts.items()}
+        simulated = self.spec.dataset.simulated
+        return {"simulated": simulated, "data_hash": fingerprint(recordings), "periods": names}
 
     def _fit(self, options: FitOptions) -> TrajectoryModel:
         data = TrackData(self.cases["train"], self.cases["validation"], self.spec.dataset.simulated)
@@ -98,9 +92,8 @@ class TrajectoryRun(BaseRun[TrajectoryModel]):
         metrics = {name: scores.summarise(table) for name, table in tables.items()}
         test, table = self.cases["test"], tables["test"]
         coasting = scores.path_scores(test, drive(test.velocity(), 0, 0)[:, None])
-        metrics["test"]["constant_velocity"] = scores.summarise(
-            table[["group", "site"]].assign(**coasting)
-        )
+        coasted = table[["group", "site"]].assign(**coasting)
+        metrics["test"]["constant_velocity"] = scores.summarise(coasted)
         save_table(table, folder.forecasts)
         write_json(folder.path / "metrics.json", metrics)
         tracker.log_scores(metrics)
@@ -122,9 +115,8 @@ def assess(model: TrajectoryModel, cases: Cases) -> pd.DataFrame:
     for batch in batches(len(cases), CASES_PER_BLOCK):
         block = cases[batch]
         forecast = _predict(model, block)
-        ends = block.on_map(
-            np.concatenate([block.future[:, -1:], forecast.paths[:, :, -1]], axis=1)
-        )
+        in_frame = np.concatenate([block.future[:, -1:], forecast.paths[:, :, -1]], axis=1)
+        ends = block.on_map(in_frame)
         names = ["truth", *(f"end{rank}" for rank in range(1, ends.shape[1]))]
         columns = {
             "site": block.site,
@@ -132,12 +124,9 @@ def assess(model: TrajectoryModel, cases: Cases) -> pd.DataFrame:
             **{key: getattr(block, key) for key in ("recording", "vehicle", "seconds", "speed")},
             **scores.path_scores(block, forecast.paths),
             **(scores.map_scores(block, forecast.maps) if forecast.maps else {}),
-            **{
-                f"{n}_{axis}": ends[:, k, a]
-                for k, n in enumerate(names)
-                for a, axis in enumerate("xy")
-            },
         }
+        for k, name in enumerate(names):
+            columns[f"{name}_x"], columns[f"{name}_y"] = ends[:, k].T
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 

@@ -1,14 +1,12 @@
 """Training and scoring one model over rolling origins."""
 
-from tqdm import tqdm
-
 from trafficcli._config.composing import amend, compose, detector_data
 from trafficcli._config.request import Request
 from trafficcli._config.sections import parallel_of, sections_of
 from trafficcli._config.unused_settings import note_unused_settings
 from trafficcli._studies.backtest.folds import fold_splits, write_backtest
 from trafficcli._studies.backtest.result import Backtest
-from trafficcli._studies.children import Child, forget_data, load_run
+from trafficcli._studies.children import Child, forget_data, load_run, run_children
 from trafficcli._studies.resuming import folder_to_resume, require_same_study
 from trafficcli.errors import TrainingError
 from trafficcli.runs.detector_run import DetectorRun
@@ -42,20 +40,12 @@ def backtest(request: Request) -> Backtest:
 
     shared, dataset = config | job.spec.config | {"report": False}, folder.config["dataset"]
     with tracked(folder, settings.mlflow) as tracker:
-        children = [
-            Child(
-                folder.children.resolve() / f"fold-{fold:02}",
-                shared | {"dataset": dataset | {"split": split}},
-                {"fold": fold},
-                tracker.run_id,
-            )
-            for fold, split in enumerate(splits, 1)
-        ]
-        waiting = [child for child in children if not child.ended]
-        finished = parallel.run(waiting, folder.path / "jobs")
-        bar = tqdm(finished, "Folds", len(waiting), unit="fold", disable=not request.progress)
-        for child, outcome in bar:
-            child.settle(outcome)
+        children = []
+        for fold, split in enumerate(splits, 1):
+            path = folder.children.resolve() / f"fold-{fold:02}"
+            of_fold = shared | {"dataset": dataset | {"split": split}}
+            children.append(Child(path, of_fold, {"fold": fold}, tracker.run_id))
+        run_children(folder, children, parallel, "fold", request.progress)
         # Scores without the folds that failed would flatter.
         if failed := [child for child in children if not child.ended]:
             raise TrainingError(

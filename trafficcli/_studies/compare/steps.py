@@ -6,28 +6,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tqdm import tqdm
-
 from trafficcli._config.composing import compose
 from trafficcli._config.overrides import split_list
 from trafficcli._config.request import Request, key_of
 from trafficcli._config.sections import Sections, parallel_of, sections_of
 from trafficcli._config.unused_settings import note_unused_settings
-from trafficcli._studies.children import Child, load_run
-from trafficcli._studies.compare.ranking import (
-    check_comparable,
-    group_by_settings,
-    write_comparison,
-)
+from trafficcli._studies import resuming
+from trafficcli._studies.children import Child, load_run, run_children
+from trafficcli._studies.compare import ranking
 from trafficcli._studies.compare.result import Comparison
-from trafficcli._studies.resuming import (
-    as_begun,
-    open_runs,
-    recall,
-    refuse_stored_code,
-    remembered,
-    require_same_study,
-)
 from trafficcli.errors import TrainingError, UserError
 from trafficcli.notices import notify
 from trafficcli.runs.folder import RunFolder
@@ -41,22 +28,22 @@ Lineup = list[str] | dict[str, str]
 
 
 def comparison_config(request: Request) -> Config:
-    request, folder = recall(request, "compare")
+    request, folder = resuming.recall(request, "compare")
     today = compose(_without_model_keys(request))
-    return as_begun(today, folder.config, today) if folder else today
+    return resuming.as_begun(today, folder.config, today) if folder else today
 
 
 def compare(
     request: Request, runs: Sequence[str] | None = None, models: Lineup | None = None
 ) -> Comparison:
     """runs: folders or globs. models: in place of the config's `models`."""
-    request, folder = recall(request, "compare")
+    request, folder = resuming.recall(request, "compare")
     if folder and runs is None:
         listed = folder.record["arguments"]["options"].get("runs")
         # Format 1 kept them as they were typed.
         runs = split_list(listed) if isinstance(listed, str) else listed
     today = compose(_without_model_keys(request)) | ({"models": models} if models else {})
-    base = as_begun(today, folder.config, today) if folder else today
+    base = resuming.as_begun(today, folder.config, today) if folder else today
     if models and models != base["models"]:
         raise UserError("models= would change the comparison that is being resumed. Leave it out.")
     if bool(base["models"]) == (runs is not None):
@@ -64,35 +51,27 @@ def compare(
     if runs is not None:
         return _compare_runs(request, folder, base, runs)
     if base["models"] != today["models"]:
-        refuse_stored_code(_entries(sections_of(base)).values(), "compare")
+        resuming.refuse_stored_code(_entries(sections_of(base)).values(), "compare")
     return _train_and_compare(request, folder, base, today)
 
 
 def _compare_runs(
     request: Request, folder: RunFolder | None, base: Config, patterns: Sequence[str]
 ) -> Comparison:
-    request.allow_only(
-        ("compare", "mlflow", "report", "plot_format"), "existing runs have fixed it."
-    )
-    settings, runs = sections_of(base), open_runs(patterns)
-    check_comparable(runs)
-    folder = folder or RunFolder.create(
-        request.output,
-        "compare",
-        {
-            "runs": [str(run.path) for run in runs],
-            "compare": base["compare"],
-            "mlflow": base["mlflow"],
-            "report": settings.report,
-            "plot_format": settings.plot_format,
-        },
-        command="compare",
-        model="runs",
-        arguments=remembered(request, runs=list(patterns)),
-        **{key: runs[0].record[key] for key in ("dataset", "simulated")},
-    )
+    allowed = ("compare", "mlflow", "report", "plot_format")
+    request.allow_only(allowed, "existing runs have fixed it.")
+    settings, runs = sections_of(base), resuming.open_runs(patterns)
+    ranking.check_comparable(runs)
+    if folder is None:
+        config: Config = {"runs": [str(run.path) for run in runs]}
+        config |= {key: base[key] for key in ("compare", "mlflow")}
+        config |= {"report": settings.report, "plot_format": settings.plot_format}
+        about = {"model": "runs", "arguments": resuming.remembered(request, runs=list(patterns))}
+        about |= {key: runs[0].record[key] for key in ("dataset", "simulated")}
+        folder = RunFolder.create(request.output, "compare", config, command="compare", **about)
     with tracked(folder, settings.mlflow) as tracker:
-        tables = write_comparison(folder, group_by_settings(runs), settings.compare, tracker)
+        contenders = ranking.group_by_settings(runs)
+        tables = ranking.write_comparison(folder, contenders, settings.compare, tracker)
     return Comparison(folder.path, tables, [run.path for run in runs])
 
 
@@ -107,9 +86,9 @@ def _train_and_compare(
     job = load_run(next(iter(configs.values())))
     kind_of(job.spec).check_comparison(job, settings.compare.groups, settings.compare)
     if folder:
-        require_same_study(job, folder)
+        resuming.require_same_study(job, folder)
     else:
-        about = {"model": "models", "arguments": remembered(request)}
+        about = {"model": "models", "arguments": resuming.remembered(request)}
         folder = job.create_folder(request.output, "compare", base, **about)
         configs = _as_stored(configs, folder, today)
     # With task.target=auto, models could otherwise each choose their own.
@@ -123,12 +102,8 @@ def _train_and_compare(
             for index, (label, config, seed) in enumerate(_with_seeds(configs, settings))
             for path in [_child_path(folder, index, label, seed)]
         ]
-        waiting = [child for child in children if not child.ended]
-        finished = parallel.run(waiting, folder.path / "jobs")
-        bar = tqdm(finished, "Runs", len(waiting), unit="run", disable=not request.progress)
-        for child, outcome in bar:
-            child.settle(outcome)
-        tables = write_comparison(folder, _finished(children), settings.compare, tracker)
+        run_children(folder, children, parallel, "run", request.progress)
+        tables = ranking.write_comparison(folder, _finished(children), settings.compare, tracker)
     return Comparison(folder.path, tables, [child.path for child in children if child.ended])
 
 
@@ -180,7 +155,7 @@ def _as_stored(configs: dict[str, Config], folder: RunFolder, today: Config) -> 
     return {
         label: in_circumstances(restored(started[label].config), config)
         if label in started
-        else as_begun(config, folder.config, today)
+        else resuming.as_begun(config, folder.config, today)
         for label, config in configs.items()
     }
 

@@ -9,13 +9,8 @@ from tqdm import tqdm
 from trafficcli._config.composing import NO_MODEL, compose, detector_data
 from trafficcli._config.request import Request
 from trafficcli._config.sections import parallel_of
+from trafficcli._studies.predictability import plots
 from trafficcli._studies.predictability.gaps import against_bounds
-from trafficcli._studies.predictability.plots import (
-    against_runs,
-    against_runs_in_nll,
-    bounds_plots,
-    least_predictable,
-)
 from trafficcli._studies.resuming import open_runs
 from trafficcli.data.panel import Panel
 from trafficcli.errors import UserError
@@ -35,14 +30,8 @@ from trafficcli.runs.trained import TrainedModel
 from trafficcli.settings import parse
 
 SECTIONS = (
-    "dataset",
-    "task",
-    "predictability",
-    "seed",
-    "mlflow",
-    "jobs",
-    "launcher",
-    "plot_format",
+    *("dataset", "task", "predictability", "seed"),
+    *("mlflow", "jobs", "launcher", "plot_format"),
 )
 
 
@@ -63,10 +52,8 @@ def estimate_bounds(request: Request, judged: Sequence[str] | None = None) -> Fo
     panel, task = job.panel, job.spec.task
     runs = [] if judged is None else open_runs(judged)
     for other in runs:
-        if (other.record["data_hash"], other.layout.task.target) != (
-            panel.fingerprint(),
-            task.target,
-        ):
+        same_data = other.record["data_hash"] == panel.fingerprint()
+        if other.layout.task.target != task.target or not same_data:
             raise UserError(
                 f"{other.path} has other data or another target. Give the same data= or dataset=, "
                 "with the dataset.* and task.target of its config.yaml."
@@ -83,13 +70,9 @@ def estimate_bounds(request: Request, judged: Sequence[str] | None = None) -> Fo
     facts = {"Data": job.facts["Data"], "Target": with_unit(task.target, unit)}
     request.announce(facts)
     with tracked(folder, job.spec.mlflow):
-        tasks = (
-            SensorBounds.of(panel, task, settings, k, job.spec.seed)
-            for k in range(len(panel.sensors))
-        )
-        finished = tqdm(
-            parallel.run(tasks, folder.path / "jobs"), "Sensors", len(panel.sensors), unit="sensor"
-        )
+        count = len(panel.sensors)
+        tasks = (SensorBounds.of(panel, task, settings, k, job.spec.seed) for k in range(count))
+        finished = tqdm(parallel.run(tasks, folder.path / "jobs"), "Sensors", count, unit="sensor")
         found = {task.sensor: outcome.result() for task, outcome in finished}
         bounds = pd.concat([found[sensor] for sensor in panel.sensors], ignore_index=True)
         if bounds.empty:
@@ -102,20 +85,17 @@ def estimate_bounds(request: Request, judged: Sequence[str] | None = None) -> Fo
             save_table(panel.to_frame(), folder.path / f"{ACCUMULATION}.csv")
 
         main = bounds[bounds["subset"] == settings.subsets[0]]
-        exhibits: list[Exhibit] = [
-            least_predictable(main, unit),
-            *bounds_plots(bounds, settings.subsets[0], unit),
-        ]
+        exhibits: list[Exhibit] = [plots.least_predictable(main, unit)]
+        exhibits += plots.bounds_plots(bounds, settings.subsets[0], unit)
         if runs:
             joined = pd.concat(_judge(other, panel, main, settings) for other in runs)
             save_table(joined, folder.path / "runs.csv")
-            exhibits += against_runs(joined, unit)
-            exhibits += against_runs_in_nll(joined)
+            exhibits += plots.against_runs(joined, unit)
+            exhibits += plots.against_runs_in_nll(joined)
         data = label(job.spec.dataset.name, panel)
         publish(folder, Page(f"Predictability of {data}", facts, exhibits, data))
-    return FolderResult(
-        folder.path, [exhibit for exhibit in exhibits if isinstance(exhibit, Table)]
-    )
+    tables = [exhibit for exhibit in exhibits if isinstance(exhibit, Table)]
+    return FolderResult(folder.path, tables)
 
 
 def _load(spec: Spec, settings: Predictability) -> tuple[DetectorRun, bool]:

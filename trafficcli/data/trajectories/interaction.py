@@ -30,15 +30,10 @@ def read_tracks(path: Path, lanes: LaneMap) -> list[Recording]:
     numbers = table.numbers([stamp, *axes], Notes())
     numbers[:, 1:] *= [unit_size(table.header[k], METRES) or 1 for k in axes]
     kinds = _labels(table, "agent ?type", "car")
-    rows = pd.DataFrame(
-        {
-            "agent": _one_spelling(_labels(table, TRACK)),
-            "seconds": numbers[:, 0] / 1000,
-            "x": numbers[:, 1],
-            "y": numbers[:, 2],
-            "is_vehicle": ~kinds.str.contains("pedestrian|bi[kc]|cyclist", case=False),
-        }
-    )
+    is_vehicle = ~kinds.str.contains("pedestrian|bi[kc]|cyclist", case=False)
+    agent, (stamps, x, y) = _one_spelling(_labels(table, TRACK)), numbers.T
+    columns = {"agent": agent, "seconds": stamps / 1000, "x": x, "y": y, "is_vehicle": is_vehicle}
+    rows = pd.DataFrame(columns)
     if len(lacking := rows.index[rows.isna().any(axis=1) | (rows["agent"] == "")]):
         line = table.lines[lacking[0]]
         notify(
@@ -79,10 +74,10 @@ def _place(path: Path) -> str:
 
 
 def _stated_origin(path: Path) -> Origin | None:
+    if not path.is_file():
+        return None
     wanted = ("origin ?lat", "origin ?lon")
-    table = (
-        Listing.read(source_at(path, "origin"), Notes()).under(wanted) if path.is_file() else None
-    )
+    table = Listing.read(source_at(path, "origin"), Notes()).under(wanted)
     if not table or not table.rows:
         return None
     columns = [table.find(pattern) or 0 for pattern in wanted]
@@ -112,7 +107,6 @@ def _labels(table: Listing, pattern: str, otherwise: str = "") -> pd.Series:
 
 def _one_spelling(ids: pd.Series) -> pd.Series:
     """Of `1` and `1.0`, the shorter."""
-    spellings = {
-        id_key(spelling): spelling for spelling in sorted(ids.unique(), key=len, reverse=True)
-    }
+    longest_first = sorted(ids.unique(), key=len, reverse=True)
+    spellings = {id_key(spelling): spelling for spelling in longest_first}
     return ids.map({spelling: spellings[id_key(spelling)] for spelling in ids.unique()})

@@ -158,14 +158,9 @@ class Inputs:
     def _step(self, steps: Array, clock: Array) -> Array:
         steps = np.broadcast_to(steps, clock.shape)
         hours = steps * self.pace * self.past.panel.interval.total_seconds() / 3600
-        distance = [
-            1 / steps,
-            np.log(steps) / 2,
-            np.log(hours) / 2,
-            np.exp(-hours),
-            np.exp(-hours / 12),
-        ]
-        parts = [np.stack(distance, axis=-1), self._calendar(clock)]
+        in_steps = [1 / steps, np.log(steps) / 2]
+        in_hours = [np.log(hours) / 2, np.exp(-hours), np.exp(-hours / 12)]
+        parts = [np.stack([*in_steps, *in_hours], axis=-1), self._calendar(clock)]
         return np.concatenate(parts, axis=-1, dtype=np.float32)
 
     def _calendar(self, times: Array) -> Array:

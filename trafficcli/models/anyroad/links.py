@@ -136,6 +136,5 @@ def _regress(shown: Array, neighbours: Array, targets: Array, folds: Array) -> t
         unseen = slopes[-1][1:]
         explained = (unseen * (2 * moments - grams @ unseen)).sum(axis=(0, 2))
         skills.append((explained / (np.square(y).sum(axis=1) + 1e-6)).clip(-0.2, 1))
-    return np.concatenate(slopes, axis=1, dtype=np.float32), np.concatenate(
-        skills, dtype=np.float32
-    )
+    all_slopes = np.concatenate(slopes, axis=1, dtype=np.float32)
+    return all_slopes, np.concatenate(skills, dtype=np.float32)

@@ -92,9 +92,7 @@ def _chosen_by_step(
 ) -> list[Chart]:
     """The chosen point scores that the usual chart lacks, as in Bouyahia et al., figs. 3 and 9."""
     task, step = layout.task, f"steps of {duration(layout.interval)} ahead"
-    wanted = [
-        score for score in scores if score in leaderboard.POINT_SCORES and score not in TESTED
-    ]
+    wanted = [name for name in scores if name in leaderboard.POINT_SCORES and name not in TESTED]
     if not (wanted and equal_points and task.horizon > 1):
         return []
     by_step = {
@@ -104,17 +102,11 @@ def _chosen_by_step(
         .mean()
         for name, seeds in contenders.items()
     }
-    axes = [
-        Axes(
-            step,
-            leaderboard.column_label(score, layout.unit),
-            [
-                Series(name, task.steps, of_model[score].to_numpy(), "marked")
-                for name, of_model in by_step.items()
-            ],
-        )
-        for score in wanted
-    ]
+    axes = []
+    for score in wanted:
+        curves = {name: of_model[score].to_numpy() for name, of_model in by_step.items()}
+        series = [Series(name, task.steps, curve, "marked") for name, curve in curves.items()]
+        axes.append(Axes(step, leaderboard.column_label(score, layout.unit), series))
     return [Chart("scores_by_step", "Other scores by step", "Means over seeds.", axes)]
 
 

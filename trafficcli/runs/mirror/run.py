@@ -5,7 +5,7 @@ import os
 import re
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path, PurePosixPath
@@ -158,7 +158,8 @@ class Mirror:
         """A circumstance that has changed since it was logged is given as a tag."""
         held, outdated = self.run.data, self._outdated(self.run)
         present = {k: v for k, v in self.parameters.items() if k in outdated or k in held.tags}
-        tags = _differing(self._tags() | present, held.tags)
+        wanted = self._tags() | present
+        tags = [RunTag(k, v) for k, v in wanted.items() if held.tags.get(k) != v]
         parameters = [Param(k, v) for k, v in self.parameters.items() if k not in held.params]
         if tags or parameters:
             self.client.log_batch(self.run_id, params=parameters, tags=tags)
@@ -187,7 +188,3 @@ class Mirror:
             self.client.log_artifact(self.run_id, str(path), str(within) if within.name else None)
         self.client.set_tag(self.run_id, DIGEST, digest)
         self.changed = True
-
-
-def _differing(wanted: Mapping[str, str], held: Mapping[str, str]) -> list[RunTag]:
-    return [RunTag(key, value) for key, value in wanted.items() if held.get(key) != value]

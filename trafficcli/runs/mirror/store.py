@@ -101,10 +101,9 @@ def _create_experiment(client: "MlflowClient", name: str) -> str:
     from mlflow.exceptions import MlflowException
 
     store = sqlite_file(client.tracking_uri)
+    artifacts = (store.parent / ARTIFACTS).as_uri() if store else None
     try:
-        return client.create_experiment(
-            name, (store.parent / ARTIFACTS).as_uri() if store else None
-        )
+        return client.create_experiment(name, artifacts)
     except MlflowException:
         # Another process may have been quicker.
         if found := client.get_experiment_by_name(name):
