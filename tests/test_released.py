@@ -58,6 +58,11 @@ def assert_same_scores(found, expected):
 
 def assert_same_table(found, expected):
     columns = [name for name in expected if name != "fit_seconds"]
+    for name in {"median", "lower", "upper"}.intersection(columns):
+        # Counts are rounded, and the last bits of a network differ among machines.
+        off_by_one = (found[name] - expected[name]).abs().eq(1) & (expected[name] % 1 == 0)
+        if off_by_one.mean() < 0.005:
+            found = found.assign(**{name: found[name].mask(off_by_one, expected[name])})
     pd.testing.assert_frame_equal(found[columns], expected[columns], rtol=1e-3, atol=1e-3)
 
 

@@ -12,7 +12,7 @@ import yaml
 from plotly.offline import get_plotlyjs
 
 from tests.support.helpers import QUICK, SMALL
-from trafficcli.runs.folder import RunFolder
+from trafficcli.runs.folder import FORMAT_VERSION, RunFolder
 
 
 def test_train_writes_a_whole_run_folder_that_can_be_moved_and_evaluated(traffic):
@@ -22,7 +22,7 @@ def test_train_writes_a_whole_run_folder_that_can_be_moved_and_evaluated(traffic
     assert "last value" in printed
     assert "corridor (simulated)" in printed
     run = RunFolder.open(Path(shutil.move("my run (1), é", "moved")))
-    assert (run.record["format_version"], run.record["status"]) == (3, "finished")
+    assert (run.record["format_version"], run.record["status"]) == (FORMAT_VERSION, "finished")
     plots = {
         "forecast",
         "calibration",
@@ -130,7 +130,7 @@ def test_a_users_own_model_and_config_dir(traffic, monkeypatch):
     [
         (
             "run.json",
-            lambda text: text.replace('"format_version": 3', '"format_version": 99'),
+            lambda text: text.replace('"format_version": ', '"format_version": 9'),
             "Upgrade",
         ),
         ("model/model.json", lambda text: text[:50], "damaged"),

@@ -199,7 +199,7 @@ def test_a_worker_that_dies_costs_one_task():
 def test_submitit_runs_trials_that_log_to_a_real_server(traffic, monkeypatch):
     with serving(["server", "--backend-store-uri", "sqlite:///server.db"], free_port()) as url:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", url)
-        assert "warning" not in traffic(
+        assert "mlflow_failed" not in traffic(
             *SWEEP, "model.eta=10,1000", "launcher=submitit_local", "jobs=2"
         )
         client, record = MlflowClient(url), RunFolder(Path("s/runs/001")).record

@@ -23,9 +23,9 @@ def score_notices(scores: Scores, level: float, record: Mapping[str, Any]) -> li
     lost, narrow = against_simple_rules(scores), under_coverage(scores, level)
     short = short_validation(record)
     return [
-        *(Notice("worse_than_simple_rule", text, period=spans["test"]) for text in lost),
-        *(Notice("low_coverage", text, period=spans["test"]) for text in narrow),
-        *(Notice("short_validation", text, period=spans["validation"]) for text in short),
+        *(Notice("worse_than_simple_rule", text, period=spans.get("test")) for text in lost),
+        *(Notice("low_coverage", text, period=spans.get("test")) for text in narrow),
+        *(Notice("short_validation", text, period=spans.get("validation")) for text in short),
     ]
 
 
