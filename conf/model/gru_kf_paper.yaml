@@ -2,13 +2,10 @@
 # gru_kf with the published method and sizes.
 defaults:
   - parts/aided_filter@model
+  - parts/published_transition@model
   - _self_
 model:
   matrices: full
-  eta: 4000
-  shrink_to: zero
-  pool_minutes: 0
-  use_profile: false
   lam: 0.8
   dropout: 0.5
   sequence_length: 168

@@ -176,7 +176,10 @@ class AidedFilter(nn.Module):
 
     def _drop(self, ones: Tensor) -> Tensor:
         ones = ones.expand(-1, self.tracker.gain_width)
-        return nn.functional.dropout(ones, self.dropout, self.training)
+        if not self.training:
+            return ones
+        # Torch's own dropout takes three times as long to draw.
+        return torch.rand_like(ones).ge_(self.dropout).div_(1 - self.dropout)
 
 
 def filter_loss(error: Tensor, factor: Tensor, lam: float) -> Tensor:

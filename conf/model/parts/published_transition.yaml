@@ -1,0 +1,4 @@
+eta: 4000
+shrink_to: zero
+pool_minutes: 0
+use_profile: false
