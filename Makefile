@@ -9,7 +9,7 @@ BIN := .venv/$(SCRIPTS)
 LOWEST ?= .venv-lowest
 INSTALLED := .venv/.installed
 
-.PHONY: run install test test-lowest lint smoke docs bench
+.PHONY: run install test test-lowest lint smoke docs bench papers
 
 run: $(INSTALLED)  ## Train gru_kf on the simulated corridor; ARGS="..." adds overrides
 	$(BIN)/traffic train model=gru_kf $(ARGS)
@@ -40,6 +40,9 @@ docs: $(INSTALLED)  ## The manual, in site/; a broken link fails
 
 bench: $(INSTALLED)  ## Speed and memory, beside other libraries; needs the i5 and england_sites data
 	for script in scripts/bench_*.py; do echo "$$script"; $(BIN)/python $$script || exit; done
+
+papers: $(INSTALLED)  ## The runs and tables of docs/papers.md; resumes. ARGS=--help says more
+	PYTHONPATH=scripts $(BIN)/python -m papers $(ARGS)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

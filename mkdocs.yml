@@ -79,6 +79,7 @@ nav:
       - Run folders and MLflow: runs.md
       - Data sets: datasets.md
       - Benchmarks: benchmarks.md
+      - Reproducing the papers: papers.md
       - Predictability: predictability.md
   - Models:
       - anyroad: models/anyroad.md

@@ -6,16 +6,16 @@ models:
   first-order DLM: dlm
   cubic spline DLM: dlm model.order=2
   second-order DLM: dlm model.order=3
-  # The paper does not say how it fits these two; see docs/models/dlm.md.
+  # The paper does not say how it fits these two; see docs/papers.md.
   AR(2): arima model.order=[2,0,0] model.constant=false
   Holt-Winters: ets model.season=none model.start=first
-  adaptive DLM: adaptive_dlm
-  adaptive DLM with fixed V: adaptive_dlm model.variance=fixed
+  adaptive DLM: adaptive_dlm_paper
+  adaptive_dlm: adaptive_dlm
   # What the baselines owe to their start, and the adaptive model to its threshold.
   AR(2) about the mean: arima model.order=[2,0,0]
   Holt-Winters from the mean: ets model.season=none
   Holt-Winters without trend: ets model.season=none model.start=first model.trend=false
-  refit at every step: adaptive_dlm model.threshold=1e-9
+  refit at every step: adaptive_dlm_paper model.threshold=1e-9
 compare:
   groups:
     sections 3-5: [3E, 3W, 4E, 4W, 5E, 5W]

@@ -1,9 +1,9 @@
 """The dynamic linear model that adapts its ratio of variances (Ma and Pigné, 2019)."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from trafficcli.arrays import Array
 from trafficcli.data.panel import Panel
@@ -24,12 +24,18 @@ class AdaptiveDlm(Forecaster):
     name: str = "adaptive_dlm"
     threshold: PositiveFloat = 1.0
     """τ, in standard deviations of the training readings."""
-    window: int = Field(24, ge=3)
-    """Steps to which the ratio is refitted."""
+    window: int | None = Field(24, ge=3)
+    """Steps to which the ratio is refitted; null is all since the last skip in time."""
     variance: Literal["recent", "fixed"] = "recent"
     """Whether V is scaled to recent errors, or fixed as in the paper."""
     max_ratio: float | None = Field(2.0, ge=0.01, le=100)
     """With a fixed variance, the highest s, in the fit of V too; null lets V fall to zero."""
+
+    @model_validator(mode="after")
+    def _recent_needs_a_window(self) -> Self:
+        if self.window is None and self.variance == "recent":
+            raise ValueError("window=null needs variance=fixed, as recent errors need a window")
+        return self
 
     def idle_settings(self) -> dict[str, str]:
         return idle_if(self.variance == "recent", "max_ratio", "the variance follows recent errors")
@@ -103,6 +109,7 @@ class AdaptiveDlm(Forecaster):
         grid = self._grid
         errors = self.weights["errors"][sensor, : len(grid)]
         first, tau = grid[errors.argmin()], threshold * np.sqrt(self.weights["variance"][sensor])
+        window = self.window or len(restarts)
         return polynomial.run_adaptive(
-            series[sensor], restarts, first, tau, self.window, errors.min(), len(grid)
+            series[sensor], restarts, first, tau, window, errors.min(), len(grid)
         )
