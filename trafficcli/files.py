@@ -112,3 +112,8 @@ def reading_saved(path: Path) -> Iterator[None]:
 def read_json(path: Path) -> Any:
     with reading_saved(path):
         return json.loads(path.read_bytes())
+
+
+def names_files(text: str) -> bool:
+    """Whether a setting that may also be a column's name is a file, folder or glob."""
+    return "*" in text or Path(text).expanduser().exists()

@@ -37,6 +37,7 @@ trafficcli.data.datasets.base.Dataset:
   rain: null
   rain_stamp: start
   journeys_by: arrival
+  truth: null
   clean: null
 trafficcli.data.datasets.corridor.SimulatedCorridor:
   name: corridor
@@ -108,6 +109,8 @@ trafficcli.data.spoiling.Spoiling:
   noise: 0.0
   outages: 0.0
   outage_steps: 4
+  gain: [1.0, 1.0]
+  offset: [0.0, 0.0]
   seed: 0
 trafficcli.data.task.Task:
   target: speed
@@ -269,6 +272,7 @@ trafficcli.models.filters.gru_kf.GruKalmanFilter:
   design: transport
 trafficcli.models.filters.learned.LearnedFilter:
   aligned: false
+  free_mean: true
   correction: true
   multi_step: true
   readout: 96
@@ -300,6 +304,7 @@ trafficcli.models.filters.state_space.StateSpace:
   pool_minutes: 30
   use_profile: true
   observation: null
+  fit_observation: false
 trafficcli.models.graph.astgcn.Astgcn:
   name: astgcn
   head: beta

@@ -23,6 +23,7 @@ EXCEPTIONS = {
     "spot_speeds": "where speed is the target, the spot speeds are the target",
     "example_sensors": "it groups origins only where there are hundreds",
     "pretrained": "it names a file, which the model's own tests try",
+    "fit_observation": "it needs a truth apart from the readings, which its own tests have",
     "gru_kf_paper.matrices": "its sizes allow full ones only",
 }
 # Where the next plain value is not allowed, or is too near to matter on so little data.

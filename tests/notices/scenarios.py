@@ -90,6 +90,12 @@ def broken_detectors():
     return train(table.assign(rain=table.time.dt.hour % 3), more=more, seed=3)
 
 
+@raises(truth_unlike_readings=about("abc"))
+def a_truth_in_another_unit():
+    table = road()
+    return train(table.assign(survey=table.speed / 1.6), more={"dataset.truth": "survey"})
+
+
 @raises(
     worse_than_simple_rule=about("", "2024-01-09 12:00", "2024-01-10 23:00"),
     low_coverage=about("", "2024-01-09 12:00", "2024-01-10 23:00"),

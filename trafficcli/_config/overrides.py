@@ -9,6 +9,7 @@ from typing import Any
 
 from trafficcli._config.request import key_of
 from trafficcli.errors import UserError
+from trafficcli.files import names_files
 
 GROUPS = ("model", "dataset", "training", "sweep", "experiment", "launcher")
 PATH_KEYS = re.compile(r"init|dataset\.(path|rain|graph|graph_ids|map)")
@@ -26,7 +27,8 @@ def spelled_for(key: str, value: Any) -> str:
         if key_of(key) in GROUPS:
             return str(value)
         is_calendar = key_of(key) == "dataset.holidays" and Path(value).expanduser().is_file()
-        if PATH_KEYS.fullmatch(key_of(key)) or is_calendar:
+        is_reference = key_of(key) == "dataset.truth" and names_files(os.fspath(value))
+        if PATH_KEYS.fullmatch(key_of(key)) or is_calendar or is_reference:
             # Absolute, so that the saved config works from any folder.
             value = Path(value).expanduser().absolute()
     return _spelled(value)

@@ -11,7 +11,7 @@ from trafficcli.data.readers.files.sources import find
 from trafficcli.errors import UserError
 from trafficcli.reporting.text.export import PICTURE_SUFFIXES
 
-NAMING_FILES = ("path", "graph", "graph_ids", "rain", "holidays", "map")
+NAMING_FILES = ("path", "truth", "graph", "graph_ids", "rain", "holidays", "map")
 RECORD_OF_A_RUN = ("run.json", "metrics.json", "forecasts.parquet", "data", "model", "scored_model")
 
 

@@ -21,7 +21,8 @@ from trafficcli.reporting.text.terminal import print_facts
 
 # The values of these are names and paths, which the user should not have to quote for Hydra.
 TEXT_KEYS = re.compile(
-    r"init|dataset\.(path|rain|graph|graph_ids|holidays|sheet|decimal|name|(columns|units)\.\w+)"
+    r"init|dataset\.(path|truth|rain|graph|graph_ids|holidays|sheet|decimal|name"
+    r"|(columns|units)\.\w+)"
 )
 
 
@@ -110,7 +111,7 @@ def _as_text(key: str, value: str) -> str:
     """The override with its value, or each item of its list, quoted."""
     if value == "null":
         return f"{key}=null"
-    if PATH_KEYS.fullmatch(key_of(key)) or key_of(key) == "dataset.holidays":
+    if PATH_KEYS.fullmatch(key_of(key)) or key_of(key) in ("dataset.holidays", "dataset.truth"):
         return as_override(key, unquote(value))
     if ".columns." in key and value.startswith("[") and value.endswith("]"):
         return f"{key}=[{','.join(map(quoted, split_list(value)))}]"

@@ -80,6 +80,9 @@ class Spec(Generic[D, M]):
         sections["dataset"] = build(DataSource, given["dataset"], "dataset")  # type: ignore[type-abstract]
         sections["model"] = build_model(given["model"])
         check_kinds(sections["model"], sections["dataset"])
+        if getattr(sections["dataset"], "truth", None):
+            # A forecast in use has no reference, and errors against the readings would mislead.
+            sections["calibration"] = sections["calibration"].model_copy(update={"window": 0})
         # The machine that submits jobs need not have the device that they will use.
         submits = parse(Launcher, config.get("launcher") or {}, "launcher").submits
         sections["model"].to((_well_formed if submits else check_device)(sections["device"]))

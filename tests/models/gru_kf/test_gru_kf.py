@@ -101,3 +101,15 @@ def test_without_usual_values_a_sensor_that_has_not_reported_is_not_taken_for_a_
     np.testing.assert_allclose(
         model.predict(gap, morning).mean, model.predict(panel, morning).mean, rtol=0.1
     )
+
+
+@pytest.mark.parametrize("multi_step", [True, False])
+def test_the_defaults_mean_is_that_of_its_quantiles_about_the_state(multi_step):
+    panel = daytime_corridor()
+    model = GruKalmanFilter(dropout=0, hidden=4, readout=8, multi_step=multi_step)
+    options = FitOptions(Training(epochs=1, batch_size=1, batches_per_epoch=8, learning_rate=0.05))
+    forecast = model.fit(fit_data(panel), options).predict(panel, np.arange(430, 450))
+    probabilities = (np.arange(1000) + 0.5) / 1000
+    mean = np.mean([forecast.distribution.quantile(p) for p in probabilities], axis=0)
+    skew = np.abs(mean - forecast.median).mean()
+    assert np.abs(forecast.mean - mean).mean() < 0.2 * skew

@@ -17,6 +17,7 @@ from trafficcli.data.calendar.holidays import Holidays, public_holidays
 from trafficcli.data.cleaning.corruption import Corruption
 from trafficcli.data.cleaning.faults import without_faults
 from trafficcli.data.cleaning.smoothing import AdaptiveSmoothing
+from trafficcli.data.datasets.reference import with_reference
 from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import Panel
 from trafficcli.data.resampling import bridge_gaps
@@ -24,6 +25,7 @@ from trafficcli.data.routes import Route, known_on_arrival, with_trip_truth
 from trafficcli.data.seasonal.profile import day_fraction
 from trafficcli.data.splits import Periods, Split
 from trafficcli.errors import UserError, abridge
+from trafficcli.files import names_files
 from trafficcli.notices import notify
 from trafficcli.settings import Settings, Share
 
@@ -81,7 +83,9 @@ class Dataset(DataSource):
     adaptive_smoothing: AdaptiveSmoothing = AdaptiveSmoothing()
     """The wave speeds and widths of that smoothing, in km/h."""
     spoil: Corruption = Corruption()
-    """Add simulated noise and outages to the readings, and score against the clean ones."""
+    """Add simulated bias, noise and outages to the readings, and score against the clean ones."""
+    truth: str | None = None
+    """A file or a column of reference values, to train on and score against."""
 
     @field_validator("sensors")
     @classmethod
@@ -105,11 +109,32 @@ class Dataset(DataSource):
             panel = attach_graph(panel, self.graph, self.graph_ids)
         if self.sensors is not None:
             panel = panel.select(self.sensors)
-        panel = self.with_calendar(self.derive(panel))
+        panel = self.with_calendar(self.derive(self._with_truth(panel)))
         kept = self.covers(panel)
         if not kept.any():
             raise UserError("dataset.hours and dataset.weekdays_only leave no data. Widen them.")
         return self.spoil.apply(panel if kept.all() else panel.rows(kept))
+
+    def _with_truth(self, panel: Panel) -> Panel:
+        if self.truth is None:
+            return panel
+        if panel.trips is not None or self.journeys_by == "departure":
+            raise UserError(
+                "Single trips, and journeys that are filed by departure, are their own truth. "
+                "Leave out dataset.truth."
+            )
+        reference = self._read_truth(self.truth, panel)
+        if self.faults == "drop":
+            reference = without_faults(reference)
+        return with_reference(panel, reference, Path(self.truth).name)
+
+    def _read_truth(self, truth: str, panel: Panel) -> Panel:
+        from trafficcli.data.datasets.files import Files
+
+        if not names_files(truth):
+            raise UserError(f"There is no file {truth}. Check dataset.truth.")
+        reader = Files(timezone=panel.zone, default_variable=panel.resolve_target("auto"))
+        return reader.read_from(truth, panel.interval)
 
     def with_calendar(self, panel: Panel) -> Panel:
         """Add what is known of the future: the holidays, and the columns that are known ahead."""
@@ -189,10 +214,28 @@ class Dataset(DataSource):
             else:
                 notify("sensor_left_out", text, sensors[~usable])
             panel = panel.select(sensors[usable].tolist())
+        if self.truth:
+            panel = _sensors_with_truth(panel, target, periods)
         if panel.graph is None:
             training = panel.readings(target)[: periods.train.stop]
             panel = replace(panel, graph=Graph.correlated(training))
         return self.smooth(panel), periods
+
+
+def _sensors_with_truth(panel: Panel, target: str, periods: Periods) -> Panel:
+    known = ~np.isnan(panel.labels(target))
+    for name, rows in vars(periods).items():
+        if not known[rows].any():
+            raise UserError(
+                f"dataset.truth has no {target} in the {name} period, which begins at "
+                f"{panel.times[rows.start]}. Give it values there, or change task.target or "
+                "dataset.split."
+            )
+    sensors, usable = np.array(panel.sensors), known[periods.train].any(axis=0)
+    if len(lacking := sensors[~usable]):
+        text = f"Left out, with no value in dataset.truth to train on: {abridge(lacking)}."
+        notify("sensor_left_out", text, lacking)
+    return panel.select(sensors[usable].tolist())
 
 
 def data_folder() -> Path:

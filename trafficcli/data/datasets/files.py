@@ -18,10 +18,15 @@ from trafficcli.data.readers.assemble.tables import Data, read_tables
 from trafficcli.data.readers.assemble.trips import clean_trips, mean_journeys
 from trafficcli.data.readers.columns.keys import shared_keys
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import ReadOptions
+from trafficcli.data.readers.options import NoReadingsError, ReadOptions
 from trafficcli.data.readers.vocabulary import COVARIATES, VARIABLES
 from trafficcli.data.splits import Split
 from trafficcli.errors import UserError
+from trafficcli.files import names_files
+
+_TRUTH = "truth"
+# Besides `columns`, these hold only for a file that is laid out like the readings'.
+_NAMING_COLUMNS = ("header_rows", "across", "group", "only", "add_up")
 
 
 class Files(Dataset, ReadOptions):
@@ -42,7 +47,45 @@ class Files(Dataset, ReadOptions):
                 f"dataset.keep_copy=true needs a single file, and {self.path} is none. "
                 "Check the path, or set dataset.keep_copy=false."
             )
-        return self.read_from(self.path, split=self.split, remembered=remembered)
+        if self.truth is None or names_files(self.truth):
+            return self.read_from(self.path, split=self.split, remembered=remembered)
+        return self._read_beside(self.truth, self.path, remembered)
+
+    def _read_beside(self, truth: str, path: str, remembered: Mapping[str, Any] | None) -> Panel:
+        """The readings. The truth's column gets a role, so that it is not taken for one of them."""
+        reader = self.model_copy(update={"columns": self.columns | {_TRUTH: truth}})
+        try:
+            panel = reader.read_from(path, split=self.split, remembered=remembered)
+        except NoReadingsError as refusal:
+            if f"columns.{_TRUTH}" not in str(refusal):
+                raise
+            raise UserError(
+                f"dataset.truth={truth} is neither a file nor a column of the data. Check its name."
+            ) from None
+        kept = [k for k, name in enumerate(panel.variables) if name != _TRUTH]
+        keys = {k: v for k, v in panel.reading.keys.items() if k != f"columns.{_TRUTH}"}
+        return replace(
+            panel,
+            variables=tuple(panel.variables[k] for k in kept),
+            values=panel.values[..., kept],
+            reading=replace(panel.reading, keys=keys),
+        )
+
+    def _read_truth(self, truth: str, panel: Panel) -> Panel:
+        """With the readings' own settings, as far as they hold for it."""
+        target = panel.resolve_target(self.default_variable)
+        alike = {"default_variable": target, "timezone": panel.zone, "known_ahead": []}
+        if not names_files(truth):
+            alike["columns"] = self.columns | {target: truth}
+            reference = self.model_copy(update=alike).read_from(str(self.path), split=self.split)
+            values = reference.readings(target)[..., None]
+            return replace(reference, variables=(target,), values=values)
+        reader = self.model_copy(update=alike | {"units": {}, "sheet": None})
+        try:
+            return reader.read_from(truth, panel.interval)
+        except NoReadingsError:
+            unnamed: dict[str, Any] = {"columns": {}, **dict.fromkeys(_NAMING_COLUMNS)}
+            return reader.model_copy(update=unnamed).read_from(truth, panel.interval)
 
     def read_from(
         self,

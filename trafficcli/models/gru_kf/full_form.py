@@ -46,7 +46,7 @@ class FullForm:
 
     def build_network(self) -> AidedFilter:
         model = self.model
-        H, sizes = model.observation_matrix, self._sizes()
+        H, sizes = model.reading_matrix, self._sizes()
         core = {**model.weights, "observation": H, "inverse": np.linalg.pinv(H)}
         names = ("transitions", "observation", "inverse", "spread", "typical")
         tensors = to_tensors({k: core[k] for k in names if k in core}, torch.device("cpu"))
@@ -117,13 +117,18 @@ class FullForm:
     def _loss(self, network: AidedFilter, batch: Mapping[str, Tensor], epoch: int) -> Tensor:
         model = self.model
         output, scored = network(batch), slice(model.task.history - 1, None)
-        error = batch["truth"] - output["state"][:, scored] @ network.observation.T
+        error = batch["truth"] - output["state"][:, scored] @ self._to_truth(network).T
         return filter_loss(error, network.decoder(output["features"][:, scored]), model.lam)
+
+    def _to_truth(self, network: AidedFilter) -> Tensor:
+        """A fitted H leads to the readings alone: the state is then the truth itself."""
+        H = network.observation
+        return torch.eye(len(H), device=H.device) if self.model.fit_observation else H
 
     def _monte_carlo(self, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
         model = self.model
         network, count = model.network, len(batch["reading"])
-        H, samples = network.observation, len(network.masks)
+        H, samples = self._to_truth(network), len(network.masks)
         inputs = ("reading", "usual", "slot", "clock")
         repeated = {name: torch.cat([batch[name]] * samples) for name in inputs}
         output = network(repeated, network.masks.repeat_interleave(count, dim=0))
@@ -161,7 +166,7 @@ class FullForm:
         usual = profile.at(times)
         readings = panel.window(panel.readings(model.task.target), rows, offsets)
         return {
-            "reading": (readings - usual) / scale,
+            "reading": (readings - model.usual_readings(usual)) / scale,
             "usual": (usual - model.weights["centre"]) / scale,
             "slot": model.slots(times),
             "clock": model.clock(times),

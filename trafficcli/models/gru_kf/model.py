@@ -42,8 +42,9 @@ class GruKalmanFilter(LearnedFilter):
     def _is_possible(self) -> Self:
         if self.matrices == "local" and (names := self._needing_full()):
             raise ValueError(f"this model.{names[0]} needs full matrices. Set model.matrices=full")
-        if self.head == "quantile" and self.observation is not None:
-            raise ValueError("model.observation needs the Gaussian head. Set model.head=gaussian")
+        if self.head == "quantile" and (self.observation is not None or self.fit_observation):
+            key = "fit_observation" if self.fit_observation else "observation"
+            raise ValueError(f"model.{key} needs the Gaussian head. Set model.head=gaussian")
         return self
 
     @cached_property
@@ -65,7 +66,7 @@ class GruKalmanFilter(LearnedFilter):
 
     def idle_settings(self) -> dict[str, str]:
         gaussian, transport = (isinstance(self.form, form) for form in (FullForm, LocalForm))
-        of_readout = "correction multi_step readout"
+        of_readout = "correction multi_step readout free_mean"
         of_head = f"{of_readout} rank other_variables level_shifts"
         is_full = gaussian or self.matrices == "full" or self._needing_full()
         fixed_gain = self.gain == "identity" and not transport
@@ -99,4 +100,5 @@ class GruKalmanFilter(LearnedFilter):
     def _needing_full(self) -> list[str]:
         local = ONLY_IN_FULL if self.design == "transport" else {"observation": None}
         changed = [name for name, value in local.items() if getattr(self, name) != value]
+        changed += ["fit_observation"] * self.fit_observation
         return changed + ["hidden"] * (self.hidden is None) + ["head"] * (self.head == "gaussian")

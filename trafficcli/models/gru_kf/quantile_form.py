@@ -69,7 +69,7 @@ class QuantileForm:
             task.horizon,
             to_tensors(core, torch.device("cpu")),
             tracker=tracker,
-            decoder=QuantileDecoder(sizes, self.head.size - 1, road, model.rank),
+            decoder=QuantileDecoder(sizes, self.head.size - 2 + model.free_mean, road, model.rank),
             dropout=model.dropout,
             samples=model.samples,
             trusting_start=model.trusting_start,
@@ -179,16 +179,29 @@ class QuantileForm:
     def _parameters(self, network: ExtendedFilter, ahead: Ahead, usual: Tensor) -> Tensor:
         """The head's quantiles and mean, [batch, origin, sensor, step, 8]. The state is the median.
 
-        The head takes the median as a first output above an anchor, and needs no range.
+        The mean is that of the quantiles, so it leaves the state only as far as they are skewed.
         """
-        outputs = torch.nn.functional.pad(network.decoder.spreads(ahead.features), (1, 0))
-        median = ahead.states + usual
-        if self.model.multi_step:
-            return self.head.parameters(outputs, Frame(median, median, median))
-        # The spread of step 1 then grows as that of a random walk.
-        offsets = self.head.parameters(outputs, Frame(*[0 * median] * 3))
-        growth = median.new_tensor(np.sqrt(self.model.task.steps).tolist())
-        return median[..., None] + growth[:, None] * offsets
+        model, median = self.model, ahead.states + usual
+        spreads = network.decoder.spreads(ahead.features)
+        outputs = torch.nn.functional.pad(spreads, (1, 0 if model.free_mean else 1))
+        offsets = self.head.parameters(outputs, Frame(*[torch.zeros_like(outputs[..., 0])] * 3))
+        if not model.free_mean:
+            quantiles = offsets[..., :-1]
+            mean = quantiles @ quantiles.new_tensor(self._weights_in_mean.tolist())
+            offsets = torch.cat([quantiles, mean[..., None]], dim=-1)
+        if not model.multi_step:
+            # The spread of step 1 then grows as that of a random walk.
+            offsets = offsets * median.new_tensor(np.sqrt(model.task.steps).tolist())[:, None]
+        return median[..., None] + offsets
+
+    @cached_property
+    def _weights_in_mean(self) -> Array:
+        """[level]: the mean of `Quantiles` is linear in them, so a nudge to each gives its weight."""
+        levels = self.head.levels
+        rising = 2.0 * np.arange(len(levels))
+        nudged = np.vstack([rising, rising + np.eye(len(levels))])
+        means = Quantiles(levels, np.zeros(len(nudged)), nudged).moments()[0]
+        return means[1:] - means[0]
 
     def _monte_carlo(self, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
         network, wanted = self.model.network, (batch["sequence"], batch["position"])

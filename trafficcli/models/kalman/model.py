@@ -38,7 +38,7 @@ class KalmanFilter(StateSpace):
 
     def learn(self, data: FitData, options: FitOptions) -> Weights:
         readings_are_truth = data.panel.truth is None
-        if readings_are_truth and self.noise_from == "likelihood":
+        if readings_are_truth and self.noise_from == "likelihood" and not self.fit_observation:
             weights = self._by_likelihood(data)
         else:
             weights = self._by_moments(data)
@@ -92,7 +92,8 @@ class KalmanFilter(StateSpace):
             process = _rescaled(process, np.diag(process - 2 * noise))
             reading = H @ noise @ H.T
         else:
-            reading = _second_moment(panel.readings(data.task.target) - labels)
+            expected = self.usual_readings(labels, weights)
+            reading = _second_moment(panel.readings(data.task.target) - expected)
         noises = {"process_noise": process, "reading_noise": reading + unexplained}
         return {**weights, **noises, "unexplained": unexplained}
 
@@ -132,12 +133,13 @@ class KalmanFilter(StateSpace):
         self, panel: Panel, origins: Array, usual: Profile
     ) -> Iterator[tuple[Array, Posteriors]]:
         """Positions in `origins`, and the filter's output there. It starts anew after a skip."""
-        weights, H, times = self.weights, self.observation_matrix, panel.times.to_numpy()
+        weights, H, times = self.weights, self.reading_matrix, panel.times.to_numpy()
         Q, R = weights["process_noise"], weights["reading_noise"]
         system = System(weights["transitions"], H, Q, R)
         start = StateEstimate(weights["start_mean"], weights["start_covariance"])
         for chosen, rows in stretches_to(panel, origins):
-            readings = panel.readings(self.task.target)[rows] - usual.at(times[rows])
+            expected = self.usual_readings(usual.at(times[rows]))
+            readings = panel.readings(self.task.target)[rows] - expected
             slots, wanted = self.slots(times[rows]), np.isin(rows, origins[chosen])
             output = run_filter(system, start, readings, slots, wanted, self.window)
             for batch in batches(len(chosen), 2**21 // H.size):

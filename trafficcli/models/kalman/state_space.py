@@ -3,9 +3,10 @@
 import logging
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from pydantic import NonNegativeFloat
+from pydantic import NonNegativeFloat, model_validator
 
 from trafficcli.arrays import Array, fill, observed_mean
 from trafficcli.data.panel import Panel
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 ETA_GRID = 4.0 ** np.arange(-1, 9)
 # Fitting holds so many matrices for each time of day.
 MOST_STATES, MATRIX_COPIES = 400, 6
+_ROWS_PER_WEIGHT = 5
 
 
 def stretches_to(panel: Panel, origins: Array) -> Iterator[tuple[Array, Array]]:
@@ -32,6 +34,27 @@ def stretches_to(panel: Panel, origins: Array) -> Iterator[tuple[Array, Array]]:
     for segment in np.unique(panel.segments[origins]):
         chosen = np.flatnonzero(panel.segments[origins] == segment)
         yield chosen, np.arange(np.searchsorted(panel.segments, segment), origins[chosen[-1]] + 1)
+
+
+def _fitted_observation(panel: Panel, target: str) -> Array:
+    """Eq. 5 by least squares, a row at a time, from the times at which all truths are known."""
+    if panel.truth is None:
+        raise UserError(
+            "model.fit_observation needs a truth apart from the readings. Give dataset.truth."
+        )
+    truth, readings = panel.labels(target), panel.readings(target)
+    complete, H = ~np.isnan(truth).any(axis=1), np.eye(len(panel.sensors))
+    for sensor, row in enumerate(H):
+        rows = complete & ~np.isnan(readings[:, sensor])
+        if rows.sum() < _ROWS_PER_WEIGHT * len(H):
+            raise UserError(
+                f"Sensor {panel.sensors[sensor]} has only {rows.sum()} training readings at which "
+                "every sensor's truth is known. Choose fewer with dataset.sensors=[...], or set "
+                "model.fit_observation=false."
+            )
+        # Fitted as a departure from the identity, which then decides what the data leaves open.
+        row += np.linalg.lstsq(truth[rows], (readings - truth)[rows, sensor])[0]
+    return H
 
 
 class StateSpace(Forecaster):
@@ -52,6 +75,14 @@ class StateSpace(Forecaster):
     """Filter the deviation from the usual value."""
     observation: list[list[float]] | None = None
     """H, a row for each sensor; null is the identity."""
+    fit_observation: bool = False
+    """Fit H to the readings and their truth (eq. 5), which takes out a bias."""
+
+    @model_validator(mode="after")
+    def _has_one_observation(self) -> Self:
+        if self.fit_observation and self.observation is not None:
+            raise ValueError("H is either given or fitted. Leave out model.observation")
+        return self
 
     def fit_core(self, data: FitData, support: Array | None = None) -> Weights:
         """The usual values and the transitions: full, or local on a `support` as in `Pairs`."""
@@ -74,7 +105,10 @@ class StateSpace(Forecaster):
             log.info("Chose model.eta=%.3g on the validation period.", eta)
         transitions = self._solved(pairs, eta)
         usual = fit_usual(data) if self.use_profile else {"profile": profile.table}
-        return {**usual, "transitions": transitions, "eta": np.array(eta, float)}
+        core = {**usual, "transitions": transitions, "eta": np.array(eta, float)}
+        if self.fit_observation:
+            core["reading_matrix"] = _fitted_observation(panel, data.task.target)
+        return core
 
     def _check_states(self, panel: Panel) -> None:
         size = len(self.observation[0]) if self.observation else len(panel.sensors)
@@ -146,6 +180,15 @@ class StateSpace(Forecaster):
                 f"the {sensors} sensors and a column for each state."
             )
         return np.array(self.observation)
+
+    @property
+    def reading_matrix(self) -> Array:
+        """The H by which readings are weighed. A fitted one has no part in the forecast itself."""
+        return self.weights.get("reading_matrix", self.observation_matrix)
+
+    def usual_readings(self, usual: Array, core: Weights | None = None) -> Array:
+        """What the sensors read when the truth is `usual` [..., sensor]."""
+        return usual @ (core or self.weights)["reading_matrix"].T if self.fit_observation else usual
 
     @property
     def profile(self) -> Profile:

@@ -58,6 +58,8 @@ class LearnedFilter(StateSpace, NeuralForecaster[Any]):
     """Under the quantile head, a network corrects what the transition forecasts."""
     multi_step: bool = True
     """Under the quantile head, train on all steps of the horizon, not only the first."""
+    free_mean: bool = False
+    """Under the quantile head, the mean is an output of its own, which can go round the state."""
     readout: PositiveInt = 64
     """The width of the network behind that correction and that head."""
     rank: PositiveInt = 4
