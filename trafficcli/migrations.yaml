@@ -349,6 +349,10 @@ trafficcli.models.interval.lstm_cnn.LstmCnn:
   spot_speeds: true
   use_profile: true
   stream: cnn
+  temporal: lstm
+  working_days: false
+  anchored: true
+  gap_marks: true
   channels:
   - 16
   - 16

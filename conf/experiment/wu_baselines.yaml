@@ -7,8 +7,8 @@ task:
 calibration:
   enabled: false
 models:
-  KF: kf
-  AKF: akf
+  KF: kf_paper
+  AKF: akf_paper
   LSTM: lstm model.head=gaussian
   GRU: gru model.head=gaussian
   TCN: tcn model.head=gaussian

@@ -3,6 +3,7 @@
 defaults:
   - override /dataset: amsterdam_journey
 models:
+  lstm_cnn_paper: lstm_cnn_paper
   lstm_cnn: lstm_cnn
   lstm_cnn without spot speeds: lstm_cnn model.spot_speeds=false
   lstm: lstm model.head=interval model.other_variables=false

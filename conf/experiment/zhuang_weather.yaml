@@ -1,7 +1,7 @@
 # @package _global_
-# lstm_cnn with and without rain (Zhuang et al., section 3.6).
+# lstm_cnn_paper with and without rain (Zhuang et al., section 3.6).
 defaults:
   - override /dataset: kdd2017
 models:
-  with rain: lstm_cnn
-  without rain: lstm_cnn model.weather=false
+  with rain: lstm_cnn_paper
+  without rain: lstm_cnn_paper model.weather=false

@@ -1,5 +1,5 @@
 # @package _global_
-# lstm_cnn with the published loss and sizes.
+# lstm_cnn with the published inputs, loss and sizes.
 defaults:
   - lstm_cnn
   - _self_
@@ -7,7 +7,10 @@ model:
   miss_weight: 0
   cover_regimes: false
   days: P3
+  working_days: true  # the paper has weekdays only
   use_profile: false
+  anchored: false
+  gap_marks: false
   hidden: 64
   channels: [64, 128, 256]
   stream_features: 128

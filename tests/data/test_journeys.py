@@ -134,6 +134,21 @@ def test_lag_days_are_read_at_the_same_clock_time_or_marked_absent():
     assert LstmCnn(days="P3").days == [1, 2, 7, 14]
 
 
+def test_the_published_network_reads_plain_values_and_mondays_yesterday_is_friday():
+    week = daytime_corridor()
+    panel = week.rows(week.times.day_of_week < 5)
+    model = spec_of("model=lstm_cnn_paper", "model.channels=[2]").model.fit(
+        fit_data(panel), FitOptions(Training(epochs=1, batches_per_epoch=1))
+    )
+    rows = panel.times.get_indexer(["2024-01-08 08:00", "2024-01-05 08:00", "2024-01-01 08:00"])
+    batch = to_tensors(model.cut(model.windows(panel), 4 * rows), model.device)
+    monday, friday, week_before = batch["field"]
+    assert len(monday) == 5
+    torch.testing.assert_close(monday[[1, 3]], torch.stack([friday[0], week_before[0]]))
+    assert batch["anchor"].all()
+    assert not model.frame(batch).anchor.any()
+
+
 def test_reliability_indices():
     assert reliability_indices(np.r_[np.full(90, 100.0), np.full(10, 300.0)], 100) == pytest.approx(
         (3, 1.5)

@@ -15,7 +15,10 @@ QUIET = {"model": "persistence", "report": False, "mlflow.enabled": False, "task
 
 def survey(days=4, interval="15min"):
     """Detectors that read 8 km/h too high, and the true speeds."""
-    rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", freq=interval, periods=96 * days)
+    rng, times = (
+        np.random.default_rng(0),
+        pd.date_range("2024-01-01", freq=interval, periods=96 * days),
+    )
     table = pd.DataFrame({"time": times.repeat(2), "sensor": ["a", "b"] * len(times)})
     true = rng.normal(60, 2, len(table)).round(1)
     return table.assign(speed=true + 8, true_speed=true)

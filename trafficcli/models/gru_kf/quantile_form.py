@@ -196,7 +196,7 @@ class QuantileForm:
 
     @cached_property
     def _weights_in_mean(self) -> Array:
-        """[level]: the mean of `Quantiles` is linear in them, so a nudge to each gives its weight."""
+        """[level]: the mean is linear in the quantiles, so a nudge to each gives its weight."""
         levels = self.head.levels
         rising = 2.0 * np.arange(len(levels))
         nudged = np.vstack([rising, rising + np.eye(len(levels))])

@@ -11,10 +11,11 @@ from torch import Tensor, nn
 from trafficcli.arrays import Array, carry_forward, observed_mean
 from trafficcli.data.panel import SPOT_SPEED, Panel
 from trafficcli.data.splits import FitData
-from trafficcli.models.base import Weights
-from trafficcli.models.features import UNUSUAL, Windows
+from trafficcli.models.base import Weights, idle_if
+from trafficcli.models.features import CHANGE, MISSING, UNUSUAL, Windows
 from trafficcli.models.interval.streams import ConvLstmStream, cnn_stream
-from trafficcli.models.networks.layers import LastState, Readout, near_zero
+from trafficcli.models.networks.heads import Frame
+from trafficcli.models.networks.layers import CausalConvolutions, LastState, Readout, near_zero
 from trafficcli.models.networks.windowed import Shape, WindowForecaster
 
 # Table 1, each with the days that table 2 finds best.
@@ -28,16 +29,21 @@ class TwoStreams(nn.Module):
         super().__init__()
         self.shape, self.use_profile = shape, model.use_profile
         self.series_channels = [c for c in range(shape.channels) if model.reads_channel(c)]
-        lstm = nn.LSTM(len(self.series_channels), model.hidden, batch_first=True)
-        self.temporal = LastState(lstm)
-        inputs, stations = 2 * (1 + len(model.days)), model.weights["stations"].shape[1]
+        series = len(self.series_channels)
+        self.temporal: nn.Module
+        if model.temporal == "lstm":
+            self.temporal = LastState(nn.LSTM(series, model.hidden, batch_first=True))
+        else:
+            self.temporal = CausalConvolutions(series, model.hidden, shape.history)
+        inputs = (1 + model.gap_marks) * (1 + len(model.days))
+        stations = model.weights["stations"].shape[1]
         channels, width = model.channels, model.stream_features
-        self.spatial: nn.Module
+        self.spatial: nn.Module | None = None
         if model.stream == "cnn":
             self.spatial = cnn_stream(inputs, channels, stations, shape.history, width)
-        else:
+        elif model.stream == "conv_lstm":
             self.spatial = ConvLstmStream(inputs, channels[0], stations, width)
-        features = model.hidden + width
+        features = model.hidden + (0 if self.spatial is None else width)
         self.readout = Readout(shape, features, model.fusion) if model.use_profile else None
         outputs = near_zero(nn.Linear(model.fusion, shape.horizon * shape.outputs))
         self.fusion = None
@@ -45,8 +51,9 @@ class TwoStreams(nn.Module):
             self.fusion = nn.Sequential(nn.Linear(features, model.fusion), nn.ReLU(), outputs)
 
     def forward(self, batch: Mapping[str, Tensor]) -> Tensor:
-        series = batch["past"][:, :, 0, self.series_channels]
-        features = torch.cat([self.temporal(series), self.spatial(batch["field"])], dim=-1)
+        features = self.temporal(batch["past"][:, :, 0, self.series_channels])
+        if self.spatial is not None:
+            features = torch.cat([features, self.spatial(batch["field"])], dim=-1)
         if self.fusion:
             return self.fusion(features).view(-1, self.shape.horizon, 1, self.shape.outputs)
         assert self.readout
@@ -63,13 +70,21 @@ class LstmCnn(WindowForecaster):
     """The size of the LSTM stream."""
     days: list[PositiveInt] = Field(default_factory=list)
     """Earlier days whose spot speeds are read too, such as [1, 7]; or P0, P1, P2, P3."""
+    working_days: bool = False
+    """Of those, the ones under a week count working days, so that Monday follows Friday."""
     weather: bool = True
     spot_speeds: bool = True
     """Without them, the second stream reads the target itself."""
     use_profile: bool = True
     """Also read the clock and the usual values."""
-    stream: Literal["cnn", "conv_lstm"] = "cnn"
-    """The second stream: cnn or conv_lstm."""
+    anchored: bool = True
+    """Forecast the change from the last value, and read the past as changes too."""
+    gap_marks: bool = True
+    """Both streams are told which readings are missing."""
+    temporal: Literal["lstm", "tcn"] = "lstm"
+    """The first stream: lstm, or tcn as a rival."""
+    stream: Literal["cnn", "conv_lstm", "none"] = "cnn"
+    """The second stream: cnn; or, as rivals, conv_lstm or none."""
     channels: list[PositiveInt] = Field([16, 16, 32], min_length=1)
     stream_features: PositiveInt = 32
     fusion: PositiveInt = 64
@@ -81,7 +96,7 @@ class LstmCnn(WindowForecaster):
 
     @property
     def station_series(self) -> tuple[str, ...]:
-        if not self.spot_speeds:
+        if not self.spot_speeds or self.stream == "none":
             return (self.task.target,)
         spot = tuple(name for name in self.layout.covariates if name.startswith(SPOT_SPEED))
         return spot or ("speed" if "speed" in self.layout.variables else self.task.target,)
@@ -93,12 +108,19 @@ class LstmCnn(WindowForecaster):
 
     def idle_settings(self) -> dict[str, str]:
         reason = "model.spot_speeds and model.weather choose what it reads"
-        return super().idle_settings() | {"other_variables": reason}
+        of_stream = "days working_days spot_speeds channels stream_features"
+        return {
+            **super().idle_settings(),
+            "other_variables": reason,
+            **idle_if(min(self.days, default=7) >= 7, "working_days", "it reads no such day"),
+            **idle_if(self.stream == "none", of_stream, "there is no second stream"),
+        }
 
     def reads_channel(self, channel: int) -> bool:
         """Whether the LSTM stream takes this channel of the past: the target's own, and rain."""
         if channel <= UNUSUAL:
-            return self.use_profile or channel != UNUSUAL
+            optional = {CHANGE: self.anchored, MISSING: self.gap_marks, UNUSUAL: self.use_profile}
+            return optional.get(channel, True)
         return self.inputs[channel - UNUSUAL] == "rain"
 
     def prepare(self, data: FitData) -> Weights:
@@ -117,13 +139,16 @@ class LstmCnn(WindowForecaster):
     def build_encoder(self, shape: Shape) -> nn.Module:
         return TwoStreams(self, shape)
 
+    def frame(self, batch: Mapping[str, Tensor]) -> Frame:
+        frame = super().frame(batch)
+        return frame if self.anchored else frame._replace(anchor=torch.zeros_like(frame.anchor))
+
     def cut(
         self, windows: Windows, ids: Array, period: range | None = None, shifts: float = 0
     ) -> dict[str, Array]:
-        """Adds `field` [batch, 2 × day, station, step]: the speeds, then where they are absent."""
+        """Adds `field` [batch, channel, station, step]: each day's speeds, then their gaps."""
         batch, panel = super().cut(windows, ids, period, shifts), windows.panel
-        days = np.array([0, *self.days], "timedelta64[D]")[:, None, None]
-        wanted = panel.clock(ids // len(panel.sensors), self.task.lags)[:, None, None] - days
+        wanted = self._on_each_day(panel.clock(ids // len(panel.sensors), self.task.lags))
         times = panel.times.to_numpy()
         rows = np.searchsorted(times, wanted).clip(max=len(times) - 1)
         stations = self.weights["stations"][batch["sensor"]][..., None]
@@ -131,7 +156,18 @@ class LstmCnn(WindowForecaster):
         scaled = (self._field(panel, rows, stations) - centre) / scale
         field = np.where(times[rows] == wanted, scaled, np.nan)
         filled = np.nan_to_num(carry_forward(field, axis=3))
-        return {**batch, "field": np.concatenate([filled, np.isnan(field)], axis=1)}
+        marked = np.concatenate([filled, np.isnan(field)], axis=1) if self.gap_marks else filled
+        return {**batch, "field": marked}
+
+    def _on_each_day(self, times: Array) -> Array:
+        """From [batch, step] to [batch, day, 1, step]: today's times, then the earlier days'."""
+        times, days = times[:, None, None], np.array([0, *self.days])[:, None, None]
+        back = days.astype("timedelta64[D]")
+        if self.working_days:
+            dates = times.astype("datetime64[D]")
+            working = dates - np.busday_offset(dates, -days, roll="forward")
+            back = np.where((days > 0) & (days < 7), working, back)
+        return times - back
 
     def _field(self, panel: Panel, rows: Array, stations: Array | slice) -> Array:
         names = self.station_series
