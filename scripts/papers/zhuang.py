@@ -7,6 +7,7 @@ import pandas as pd
 
 from papers.declarations import Claim, Column, Paper, Scores, Study, standard_scores
 from papers.results import Measured
+from trafficcli.files import read_json
 
 CONFIG, LEVEL = "lstm_cnn_paper", 0.9
 AMSTERDAM = "amsterdam_journey"
@@ -48,6 +49,11 @@ def by_hours(folder: Path) -> Scores:
             scores[f"{name}_picp"] = part.truth.between(part.lower, part.upper).mean()
             scores[f"{name}_mpiw"] = (part.upper - part.lower).mean()
     return scores
+
+
+def with_jams(folder: Path) -> Scores:
+    in_jams = read_json(folder / "metrics.json")["test"]["per_regime"]["congested"]
+    return standard_scores(folder) | {"jam_picp": in_jams["picp"]}
 
 
 def interval(period: str = "", heading: str = "") -> list[Column]:
@@ -120,6 +126,24 @@ PENALTY = Study(
     shared=f"dataset={AMSTERDAM} {RAW} {with_days([P3])[P3]}",
     runs={"λ = 0.05": "model.lam=0.05", "λ = 0.5": "", "λ = 5": "model.lam=5"},
     kept=["validation_picp", "validation_mpiw"],
+)
+
+
+DEFAULT = Study(
+    name="zhuang_default",
+    title="Not the paper's: the default",
+    data=AMSTERDAM,
+    shared=f"dataset={AMSTERDAM}",
+    runs={"lstm_cnn": "model=lstm_cnn"},
+    columns=[
+        *interval(),
+        *point(),
+        Column("Interval score", "interval_score", ".0f"),
+        Column("PICP in jams", "jam_picp", ".1%"),
+    ],
+    measure=with_jams,
+    seeds=5,
+    note="These intervals are calibrated.",
 )
 
 
@@ -216,6 +240,6 @@ PAPER = Paper(
 The [network](models/lstm_cnn.md) is trained on the published loss alone, for at most 20 epochs. Its convolutions are cut from 64, 128 and 256
 channels to an eighth of that. Scores are in seconds, for 90% intervals without calibration. PICP is their coverage, and MPIW their mean width.
 """,
-    studies=[DAYS, RIVALS, PEAKS, RAIN, PENALTY],
+    studies=[DAYS, RIVALS, PEAKS, RAIN, PENALTY, DEFAULT],
     claims=[Claim(text, figure, CONFIG, [study], judge) for text, figure, study, judge in CLAIMS],
 )

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 import torch
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
 from torch import Tensor, nn
 
 from trafficcli.arrays import Array, carry_forward, observed_mean
@@ -68,6 +68,8 @@ class LstmCnn(WindowForecaster):
     head: str = "interval"
     hidden: PositiveInt = 32
     """The size of the LSTM stream."""
+    miss_weight: NonNegativeFloat = 5.0
+    """The weight of the interval score in the interval head's loss; 0 is the published loss."""
     days: list[PositiveInt] = Field(default_factory=list)
     """Earlier days whose spot speeds are read too, such as [1, 7]; or P0, P1, P2, P3."""
     working_days: bool = False
