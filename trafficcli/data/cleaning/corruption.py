@@ -60,6 +60,6 @@ class Corruption(Settings):
                 "dataset.spoil.offset is added to speeds, and the data has none. "
                 "Use dataset.spoil.gain."
             )
-        ranges = np.sort([self.gain, self.offset])
-        gain, offset = rng.uniform(*ranges.T, (len(panel.sensors), 2)).T[..., None]
+        least, most = np.sort([self.gain, self.offset]).T
+        gain, offset = rng.uniform(least, most, (len(panel.sensors), 2)).T[..., None]
         return (gain * panel.values + offset * np.equal(panel.variables, "speed")).clip(0)

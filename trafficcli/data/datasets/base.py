@@ -126,7 +126,8 @@ class Dataset(DataSource):
         reference = self._read_truth(self.truth, panel)
         if self.faults == "drop":
             reference = without_faults(reference)
-        return with_reference(panel, reference, Path(self.truth).name)
+        source = Path(self.truth).name if names_files(self.truth) else self.truth
+        return with_reference(panel, reference, source)
 
     def _read_truth(self, truth: str, panel: Panel) -> Panel:
         from trafficcli.data.datasets.files import Files

@@ -73,8 +73,12 @@ class Files(Dataset, ReadOptions):
 
     def _read_truth(self, truth: str, panel: Panel) -> Panel:
         """With the readings' own settings, as far as they hold for it."""
-        target = panel.resolve_target(self.default_variable)
-        alike = {"default_variable": target, "timezone": panel.zone, "known_ahead": []}
+        target = panel.resolve_target("auto", self.default_variable)
+        alike: dict[str, Any] = {
+            "default_variable": target,
+            "timezone": panel.zone,
+            "known_ahead": [],
+        }
         if not names_files(truth):
             alike["columns"] = self.columns | {target: truth}
             reference = self.model_copy(update=alike).read_from(str(self.path), split=self.split)
