@@ -7,6 +7,7 @@ import pytest
 import trafficcli
 from tests.support.helpers import panel_of
 from trafficcli.data.cleaning.corruption import Corruption
+from trafficcli.data.datasets.corridor import SimulatedCorridor
 from trafficcli.data.datasets.files import Files
 from trafficcli.errors import UserError
 
@@ -77,6 +78,14 @@ def test_true_counts_of_lanes_add_up_as_the_readings_do():
     panel = Files(path="data.csv", truth="by hand").load()
     assert panel.variables == ("flow",)
     np.testing.assert_allclose(panel.labels("flow")[:, 0], table.groupby("time")["by hand"].sum())
+
+
+def test_a_named_data_set_takes_a_truth_too():
+    own = SimulatedCorridor(days=1, detectors=2).load()
+    own.to_frame()[["time", "sensor"]].assign(speed=95.0).to_csv("truth.csv", index=False)
+    panel = SimulatedCorridor(days=1, detectors=2, truth="truth.csv").load()
+    assert (panel.labels("speed") == 95).all()
+    np.testing.assert_array_equal(panel.values, own.values)
 
 
 def test_a_sensor_without_a_truth_is_left_out():

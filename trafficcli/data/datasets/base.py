@@ -130,12 +130,17 @@ class Dataset(DataSource):
         return with_reference(panel, reference, source)
 
     def _read_truth(self, truth: str, panel: Panel) -> Panel:
-        from trafficcli.data.datasets.files import Files
+        from trafficcli.data.readers.assemble.assembly import assemble
+        from trafficcli.data.readers.assemble.tables import read_tables
+        from trafficcli.data.readers.notes import Notes
+        from trafficcli.data.readers.options import ReadOptions
 
         if not names_files(truth):
             raise UserError(f"There is no file {truth}. Check dataset.truth.")
-        reader = Files(timezone=panel.zone, default_variable=panel.resolve_target("auto"))
-        return reader.read_from(truth, panel.interval)
+        options = ReadOptions(timezone=panel.zone, default_variable=panel.resolve_target("auto"))
+        notes = Notes()
+        reference = assemble(read_tables(truth, options, notes)[0], options, notes, panel.interval)
+        return replace(reference, notes=tuple(notes.guesses))
 
     def with_calendar(self, panel: Panel) -> Panel:
         """Add what is known of the future: the holidays, and the columns that are known ahead."""
