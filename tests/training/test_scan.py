@@ -6,8 +6,11 @@ from torch import nn
 from trafficcli.training.scan import gather_rows, plain_scan, row_products, scan
 
 
-@pytest.mark.parametrize(("rows", "times"), [(1, 1), (7, 5), (40, 3)])
-def test_the_compiled_loop_has_the_outputs_and_gradients_of_a_plain_one(rows, times):
+# The last has too many values to keep, so its steps are computed again for the gradient.
+@pytest.mark.parametrize(
+    ("rows", "times", "atol"), [(1, 1, 1e-4), (7, 5, 1e-4), (40, 3, 1e-4), (12_000, 2, 5e-3)]
+)
+def test_the_compiled_loop_has_the_outputs_and_gradients_of_a_plain_one(rows, times, atol):
     torch.manual_seed(rows)
     cell, read = nn.GRUCell(5, 6), nn.Linear(6, 7)
     index, offset = torch.randint(rows, (rows, 3)), torch.randn(2, requires_grad=True)
@@ -33,7 +36,7 @@ def test_the_compiled_loop_has_the_outputs_and_gradients_of_a_plain_one(rows, ti
 
     plain = with_gradients(plain_scan)
     assert all(tensor.abs().max() > 0 for tensor in plain)
-    torch.testing.assert_close(with_gradients(scan), plain, rtol=1e-4, atol=1e-4)
+    torch.testing.assert_close(with_gradients(scan), plain, rtol=1e-4, atol=atol)
 
 
 def test_its_tanh_is_exact_to_float32_and_passes_nan_on():

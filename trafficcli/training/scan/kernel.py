@@ -15,6 +15,8 @@ compiled: Any = njit(cache=True, fastmath={"contract", "reassoc", "nsz"}, error_
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 # Beyond this, tanh is 1 to within float32.
 SATURATION = np.float32(8)
+# Beyond so many values, to compute a step again is quicker than to fetch it from memory.
+_MOST_KEPT = 4_000_000
 
 
 class Op(IntEnum):
@@ -72,43 +74,63 @@ def _tanh(x: np.float32) -> np.float32:
 
 @compiled
 def forward(program: Program, constants: Array, start: Array, inputs: Array) -> tuple[Array, Array]:
-    """The outputs, and what was carried into each step; both [time, slot, row]."""
+    """The outputs, and what `backward` needs of each step; both [time, slot, row].
+
+    That is all its values if they are few, and otherwise only what was carried into it.
+    """
     times, rows = len(inputs), start.shape[1]
     values = np.empty((program.slots, rows), np.float32)
     outputs = np.empty((times, program.outputs, rows), np.float32)
-    carried = np.empty((times + 1, program.carried, rows), np.float32)
-    results = program.slots - program.outputs
-    _copy(start, carried[0])
+    keeps_all = times * values.size <= _MOST_KEPT
+    kept = np.empty((times, program.slots if keeps_all else program.carried, rows), np.float32)
+    results, carried = program.slots - program.outputs, start.copy()
     for t in range(times):
-        _step(program, constants, carried[t], inputs[t], values)
-        _copy(values[results - program.carried : results], carried[t + 1])
+        if keeps_all:
+            values = kept[t]
+        else:
+            _copy(carried, kept[t])
+        _step(program, constants, carried, inputs[t], values)
+        _copy(values[results - program.carried : results], carried)
         _copy(values[results:], outputs[t])
-    return outputs, carried
+    return outputs, kept
 
 
 @compiled
 def backward(
     program: Program, constants: Array, carried: Array, inputs: Array, d_outputs: Array
 ) -> tuple[Array, Array, Array]:
-    """The gradients of the constants, the start and the inputs.
-
-    Each step is computed again: that is quicker than to fetch its values from memory.
-    """
+    """The gradients of the constants, the start and the inputs. carried: as `forward` gave it."""
     values = np.empty((program.slots, carried.shape[2]), np.float32)
     d_values, d_inputs = np.empty_like(values), np.empty_like(inputs)
-    d_constants, d_carried = np.zeros_like(constants), np.zeros_like(carried[0])
+    d_constants, d_carried = np.zeros_like(constants), np.zeros_like(values[: program.carried])
     scratch = np.empty(max(values.size, constants.size), np.float32)
     results = program.slots - program.outputs
+    transposed = _with_weights_transposed(program, constants)
     for t in range(len(inputs) - 1, -1, -1):
-        _step(program, constants, carried[t], inputs[t], values)
+        if carried.shape[1] == program.slots:
+            values = carried[t]
+        else:
+            _step(program, constants, carried[t], inputs[t], values)
         d_values.fill(0)
         _copy(d_carried, d_values[results - program.carried : results])
         _copy(d_outputs[t], d_values[results:])
         for k in range(len(program.operations) - 1, -1, -1):
-            _undo(program, k, constants, values, d_constants, d_values, scratch)
+            _undo(program, k, transposed, values, d_constants, d_values, scratch)
         _copy(d_values[: program.carried], d_carried)
         _copy(d_values[program.carried : program.carried + program.inputs], d_inputs[t])
     return d_constants, d_carried, d_inputs
+
+
+@compiled
+def _with_weights_transposed(program: Program, constants: Array) -> Array:
+    """BLAS takes twice as long over a matrix that it has to transpose itself at every step."""
+    result = constants.copy()
+    for op, _, width, _, b, inner in program.operations:
+        if op == Op.LINEAR:
+            for j in range(inner):
+                for i in range(width):
+                    result[b + j * width + i] = constants[b + i * inner + j]
+    return result
 
 
 @compiled
@@ -178,16 +200,16 @@ def _undo(
     d_values: Array,
     scratch: Array,
 ) -> None:
-    """Add what an operation's result owes to its operands."""
+    """Add what an operation's result owes to its operands. The weights come transposed."""
     op, out, width, a, b, inner = program.operations[k]
     rows, flat, d_flat = values.shape[1], values.ravel(), d_values.ravel()
     size = width * rows
     z, x, y = flat[out * rows :], flat[a * rows :], flat[b * rows :]
     dz, dx, dy = d_flat[out * rows :][:size], d_flat[a * rows :], d_flat[b * rows :]
     if op == Op.LINEAR:
-        weight, d_out = constants[b : b + width * inner].reshape(width, inner), dz.reshape(-1, rows)
+        weight, d_out = constants[b : b + width * inner].reshape(inner, width), dz.reshape(-1, rows)
         d_x, d_weight = scratch[: inner * rows], scratch[: weight.size]
-        np.dot(weight.T, d_out, d_x.reshape(inner, rows))
+        np.dot(weight, d_out, d_x.reshape(inner, rows))
         _add(d_x, dx)
         np.dot(d_out, values[a : a + inner].T, d_weight.reshape(width, inner))
         _add(d_weight, d_constants[b:])
