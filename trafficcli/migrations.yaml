@@ -353,6 +353,8 @@ trafficcli.models.interval.lstm_cnn.LstmCnn:
   working_days: false
   anchored: true
   gap_marks: true
+  proportional: false
+  log_speeds: false
   channels:
   - 16
   - 16

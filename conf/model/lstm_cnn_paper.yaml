@@ -11,6 +11,8 @@ model:
   use_profile: false
   anchored: false
   gap_marks: false
+  proportional: false
+  log_speeds: false
   hidden: 64
   channels: [64, 128, 256]
   stream_features: 128

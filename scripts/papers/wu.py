@@ -170,7 +170,7 @@ SMALL = (
     "training.patience=6"
 )
 AS_PUBLISHED = "as published"
-LAMBDAS = {"λ = 0.2": "model.lam=0.2", "λ = 0.5": "model.lam=0.5", "λ = 1": "model.lam=1"}
+LAMBDAS = {"λ = 0.2": "model.lam=0.2", "λ = 1": "model.lam=1"}
 DROPOUTS = {"p = 0.1": "model.dropout=0.1", "p = 0.9": "model.dropout=0.9"}
 CLOCKS = {
     "no clock": "model.time_of_day=false",

@@ -21,6 +21,8 @@ EXCEPTIONS = {
     "pool": "its keys are those of the models in it",
     "most_neighbours": "it binds only on a larger road",
     "spot_speeds": "where speed is the target, the spot speeds are the target",
+    "proportional": "it acts on journey times, which its own test has",
+    "log_speeds": "it acts on a route, which its own test has",
     "example_sensors": "it groups origins only where there are hundreds",
     "pretrained": "it names a file, which the model's own tests try",
     "fit_observation": "it needs a truth apart from the readings, which its own tests have",

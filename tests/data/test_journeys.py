@@ -52,6 +52,20 @@ def test_misses_in_a_jam_are_not_made_up_for_in_free_flow(cover_regimes, penalis
     assert loss.item() == pytest.approx((1 - jam_share) * width + penalised * jam_share * penalty)
 
 
+def test_the_default_sees_speeds_and_bounds_in_proportion():
+    speeds = np.tile([[100.0], [50.0], [25.0]], (100, 2)).repeat(30, axis=0)
+    road = panel_of(speeds, units={"speed": "km/h"})
+    panel = Route(sensors=["s0", "s1"], lengths=[1, 1]).drive(road)
+    data = fit_data(panel, Task(target="journey_time", history=1, horizon=1, level=0.9))
+    model = LstmCnn().fit(data, FitOptions(Training(epochs=1, batches_per_epoch=1)))
+    batch = to_tensors(model.cut(model.windows(panel), np.array([15, 45, 75])), model.device)
+    first, second = batch["field"][:, 0, 0, 0].diff().tolist()
+    assert first == pytest.approx(second, rel=1e-4)
+    bounds = model.output_head.parameters(torch.zeros(3, 1, 1, 2), model.frame(batch))
+    widths = bounds.diff().flatten()
+    assert (widths / widths[0]).tolist() == pytest.approx([1, 2, 4], rel=1e-4)
+
+
 def test_without_spot_speeds_only_the_target_is_read():
     data = fit_data(daytime_corridor(), Task(history=2, horizon=1, target="flow"))
     model = LstmCnn(spot_speeds=False, weather=False)

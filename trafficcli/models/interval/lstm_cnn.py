@@ -1,6 +1,7 @@
 """The two-stream LSTM-CNN: past journey times and rain in one, spot speeds by day in the other."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -10,11 +11,12 @@ from torch import Tensor, nn
 
 from trafficcli.arrays import Array, carry_forward, observed_mean
 from trafficcli.data.panel import SPOT_SPEED, Panel
+from trafficcli.data.routes import JOURNEY_TIME
 from trafficcli.data.splits import FitData
 from trafficcli.models.base import Weights, idle_if
 from trafficcli.models.features import CHANGE, MISSING, UNUSUAL, Windows
 from trafficcli.models.interval.streams import ConvLstmStream, cnn_stream
-from trafficcli.models.networks.heads import Frame
+from trafficcli.models.networks.heads import Frame, Head, IntervalHead
 from trafficcli.models.networks.layers import CausalConvolutions, LastState, Readout, near_zero
 from trafficcli.models.networks.windowed import Shape, WindowForecaster
 
@@ -22,6 +24,17 @@ from trafficcli.models.networks.windowed import Shape, WindowForecaster
 DAY_SETTINGS = {"P0": [], "P1": [7, 14], "P2": [1, 2], "P3": [1, 2, 7, 14]}
 # On a network with more sensors than this, each sees only its neighbours along the road.
 MOST_STATIONS = 8
+# In km/h. It keeps the logarithm of a standstill finite.
+_CRAWL = 1.0
+
+
+class _ProportionalBounds(IntervalHead):
+    """Each bound's distance from the last value is multiplied by that value over the mean one."""
+
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        anchor, zero = frame.anchor[..., None], frame.floor[..., None]
+        relative = ((anchor - zero) / -zero).nan_to_num(1, 1).clamp(min=0.1)
+        return anchor + relative * (super().parameters(outputs, frame) - anchor)
 
 
 class TwoStreams(nn.Module):
@@ -81,6 +94,10 @@ class LstmCnn(WindowForecaster):
     """Also read the clock and the usual values."""
     anchored: bool = True
     """Forecast the change from the last value, and read the past as changes too."""
+    proportional: bool = True
+    """The bounds of a journey time grow with the last one, also beyond those seen in training."""
+    log_speeds: bool = True
+    """A route's spot speeds are read on a log scale, as a journey is made by its slowest part."""
     gap_marks: bool = True
     """Both streams are told which readings are missing."""
     temporal: Literal["lstm", "tcn"] = "lstm"
@@ -141,6 +158,13 @@ class LstmCnn(WindowForecaster):
     def build_encoder(self, shape: Shape) -> nn.Module:
         return TwoStreams(self, shape)
 
+    @cached_property
+    def output_head(self) -> Head:
+        head = super().output_head
+        if self.proportional and self.head == "interval" and self.task.target == JOURNEY_TIME:
+            return _ProportionalBounds(**vars(head))
+        return head
+
     def frame(self, batch: Mapping[str, Tensor]) -> Frame:
         frame = super().frame(batch)
         return frame if self.anchored else frame._replace(anchor=torch.zeros_like(frame.anchor))
@@ -175,4 +199,5 @@ class LstmCnn(WindowForecaster):
         names = self.station_series
         if not names[0].startswith(SPOT_SPEED):
             return panel.readings(names[0])[rows, stations]
-        return np.column_stack([panel.covariates[name] for name in names])[rows, stations]
+        speeds = np.column_stack([panel.covariates[name] for name in names])[rows, stations]
+        return np.log(speeds.clip(_CRAWL)) if self.log_speeds else speeds
