@@ -139,13 +139,12 @@ NETWORKS = {
         "ChebNet-LSTM-SA": "chebnet_lstm_sa",
     }.items()
 }
-ONE_CELL = "MDBF-GRU, one cell"
 RIVALS = Study(
     name="wu_rivals",
     title="Table 4: the networks",
     data=AMSTERDAM,
     shared="",
-    runs=on_both(AMSTERDAM, {**NETWORKS, ONE_CELL: f"model={CONFIG} model.wiring=direct"}),
+    runs=on_both(AMSTERDAM, NETWORKS),
     columns=columns(),
     note="""
 The filters are in the tables above. The paper gives no sizes for its rivals, so these are [ours](models/rivals.md), under a Gaussian head.
@@ -178,7 +177,15 @@ CLOCKS = {
     "time and weekday": "model.day_of_week=true",
 }
 TRANSITIONS = {"η = 1000": "model.eta=1000", "ω = 0.97": "model.omega=0.97"}
-CHANGES = {AS_PUBLISHED: "", **LAMBDAS, **DROPOUTS, **TRANSITIONS, **CLOCKS}
+ONE_CELL = "one cell (MDBF-GRU)"
+CHANGES = {
+    AS_PUBLISHED: "",
+    ONE_CELL: "model.wiring=direct",
+    **LAMBDAS,
+    **DROPOUTS,
+    **TRANSITIONS,
+    **CLOCKS,
+}
 SETTINGS = Study(
     name="wu_settings",
     title="Figures 8 to 10 and 12: one setting at a time",
@@ -300,11 +307,8 @@ def is_narrowest(filters: Measured, rivals: Measured) -> tuple[str, bool | str]:
     return ours, verdict(own < min(rest) for own, rest in found)
 
 
-def four_cells_beat_one(filters: Measured, rivals: Measured) -> tuple[str, bool | str]:
-    mae, ece = (
-        [(rivals[f"{r}: {ONE_CELL}", score], filters[f"{r}: {CONFIG}", score]) for r in READINGS]
-        for score in ("mae", "ece_squared")
-    )
+def four_cells_beat_one(table: Measured) -> tuple[str, bool | str]:
+    mae, ece = (moves(table, ONE_CELL, AS_PUBLISHED, score) for score in ("mae", "ece_squared"))
     holds = (m[1] < m[0] and e[1] < e[0] for m, e in zip(mae, ece, strict=True))
     return f"{told('MAE', mae)}; {told('ECE', ece, '.3f')}", verdict(holds)
 
@@ -370,7 +374,7 @@ CLAIMS = [
         TABLE_4,
         is_narrowest,
     ),
-    ("Four cells beat one", "MAE 3.96 → 3.49; ECE 0.281 → 0.008", TABLE_4, four_cells_beat_one),
+    ("Four cells beat one", "MAE 3.96 → 3.49; ECE 0.281 → 0.008", [SETTINGS], four_cells_beat_one),
     (
         "Most of the variance is the traffic's, not the model's",
         "fig. 17",
