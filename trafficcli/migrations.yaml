@@ -22,6 +22,10 @@ trafficcli.data.datasets.amsterdam.Amsterdam:
   name: amsterdam
 trafficcli.data.datasets.amsterdam.AmsterdamJourney:
   name: amsterdam_journey
+trafficcli.data.datasets.amsnet.AmsNet:
+  name: amsnet
+  minutes: 2
+  fold: 0
 trafficcli.data.datasets.base.DataSource:
   name: data
 trafficcli.data.datasets.base.Dataset:
@@ -165,6 +169,7 @@ trafficcli.evaluation.predictability.Predictability:
   other_variables: false
   standardise: false
   correct_bias: false
+  training_only: false
   link_km: null
   lanes: null
 trafficcli.models.anyroad.model.AnyRoad:
@@ -363,6 +368,7 @@ trafficcli.models.networks.windowed.WindowForecaster:
   softness: 50
   miss_weight: 1.0
   cover_regimes: false
+  extra_inputs: true
   congested_below: null
   level_shifts: 0.0
 trafficcli.models.rivals.convolutional.Dcnn:
@@ -443,6 +449,10 @@ trafficcli.models.trajectory.uqnet.UqNet:
   refined: 48
   sharpen: true
   suppression: null
+trafficcli.models.trajectory.vectornet.VectorNet:
+  name: vectornet
+  width: 48
+  interaction_layers: 2
 trafficcli.runs.compare.CompareSettings:
   groups: {}
 trafficcli.runs.kinds.settings.LeaderboardSettings:

@@ -19,6 +19,6 @@ training:
   batch_size: 128
   batches_per_epoch: null
   patience: 10
-  halve_rate_after: null
-  learning_rate: 1.0e-3
+  learning_rate: 2.0e-2  # the thesis tunes it, and its decay; at 1e-3 the kernels stay near even
+  weight_decay: 0.0
   weight_average: 0.0

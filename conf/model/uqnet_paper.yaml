@@ -24,4 +24,5 @@ training:
   batch_size: 8
   batches_per_epoch: null
   learning_rate: 1.0e-3
+  weight_decay: 0.0
   weight_average: 0.0

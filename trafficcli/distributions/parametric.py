@@ -1,4 +1,4 @@
-"""The Beta distribution on a bounded range, and Student's t."""
+"""The Beta distribution on a bounded range, the inverse gamma, and Student's t."""
 
 from dataclasses import dataclass
 
@@ -47,6 +47,43 @@ class Beta(Smooth):
     def extent(self) -> tuple[Array, Array]:
         low, high = Distribution.extent(self)
         return np.maximum(low, 0), np.minimum(high, self.limit)
+
+
+@dataclass(frozen=True, eq=False)
+class InverseGamma(Smooth):
+    """Of β / G, with G gamma of shape α. α must be over 2, so that there is a variance."""
+
+    alpha: Array
+    beta: Array
+
+    def quantile(self, probability: float) -> Array:
+        return self.beta / special.gammainccinv(self.alpha, probability)
+
+    def cdf(self, value: Array) -> Array:
+        return special.gammaincc(self.alpha, self.beta / np.maximum(value, 1e-30))
+
+    def log_density(self, value: Array) -> Array:
+        x = np.maximum(value, EDGE * self.beta / self.alpha)
+        return (
+            self.alpha * np.log(self.beta / x)
+            - self.beta / x
+            - np.log(x)
+            - special.gammaln(self.alpha)
+        )
+
+    def crps(self, value: Array) -> Array:
+        mean, _ = self.moments()
+        share_of_mean_below = InverseGamma(self.alpha - 1, self.beta).cdf(value)
+        distance = value * (2 * self.cdf(value) - 1) + mean * (1 - 2 * share_of_mean_below)
+        return distance - mean * special.beta(self.alpha - 0.5, 0.5) / np.pi
+
+    def moments(self) -> tuple[Array, Array]:
+        mean = self.beta / (self.alpha - 1)
+        return mean, mean**2 / (self.alpha - 2)
+
+    def extent(self) -> tuple[Array, Array]:
+        low, high = Distribution.extent(self)
+        return np.maximum(low, 0), high
 
 
 @dataclass(frozen=True, eq=False)

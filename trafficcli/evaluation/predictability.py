@@ -53,6 +53,8 @@ class Predictability(Settings):
     """The neighbour whose distance measures the density."""
     p: int | None = Field(None, ge=20)
     """The neighbours for each local Gaussian; null is a seventh of the samples."""
+    training_only: bool = False
+    """Estimate from the training period alone, as the thesis does in each of its folds."""
     link_km: PositiveFloat | list[PositiveFloat] | None = None
     """For accumulation, the road that all sensors or each stand for; null is from their spacing."""
     lanes: PositiveFloat | list[PositiveFloat] | None = None

@@ -36,7 +36,8 @@ SECTIONS = (
 
 
 def bounds_config(request: Request) -> Config:
-    request.allow_only(SECTIONS, "the bounds need no model. To judge one, add runs=[DIR].")
+    reason = "the bounds need no model. To judge one, add runs=[DIR]."
+    request.allow_only((*SECTIONS, "experiment"), reason)
     config = compose(request, [NO_MODEL])
     detector_data(config, "predictability")
     return config
@@ -58,7 +59,8 @@ def estimate_bounds(request: Request, judged: Sequence[str] | None = None) -> Fo
                 f"{other.path} has other data or another target. Give the same data= or dataset=, "
                 "with the dataset.* and task.target of its config.yaml."
             )
-    fullest = max(map(len, settings.windows(panel.times.to_numpy()).values()))
+    sampled = panel.rows(slice(job.periods.train.stop)) if settings.training_only else panel
+    fullest = max(map(len, settings.windows(sampled.times.to_numpy()).values()))
     if fullest < LEAST_SAMPLES + settings.lags:
         raise UserError(
             f"No time of day has the {LEAST_SAMPLES} samples that an estimate needs. "
@@ -71,7 +73,7 @@ def estimate_bounds(request: Request, judged: Sequence[str] | None = None) -> Fo
     request.announce(facts)
     with tracked(folder, job.spec.mlflow):
         count = len(panel.sensors)
-        tasks = (SensorBounds.of(panel, task, settings, k, job.spec.seed) for k in range(count))
+        tasks = (SensorBounds.of(sampled, task, settings, k, job.spec.seed) for k in range(count))
         finished = tqdm(parallel.run(tasks, folder.path / "jobs"), "Sensors", count, unit="sensor")
         found = {task.sensor: outcome.result() for task, outcome in finished}
         bounds = pd.concat([found[sensor] for sensor in panel.sensors], ignore_index=True)

@@ -75,7 +75,8 @@ class SequenceModel(WindowForecaster):
         return super().idle_settings() | idle_if(self.encoder not in RECURRENT, "decoder", reason)
 
     def prepare(self, data: FitData) -> Weights:
-        return {**super().prepare(data), **(neighbour_weights(data) if self.neighbours else {})}
+        beside = neighbour_weights(data) if self.neighbours and self.extra_inputs else {}
+        return {**super().prepare(data), **beside}
 
     def build_encoder(self, shape: Shape) -> nn.Module:
         if self.decoder and self.encoder in RECURRENT:

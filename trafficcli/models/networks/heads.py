@@ -16,17 +16,21 @@ from torch.nn.functional import logsigmoid, softplus
 from trafficcli.arrays import Array
 from trafficcli.data.task import Task
 from trafficcli.distributions import Beta, Bounds, Forecast, Gaussian, Quantiles, StudentT
-from trafficcli.distributions.parametric import EDGE
+from trafficcli.distributions.parametric import EDGE, InverseGamma
 
 LEAST_SPREAD = 5e-3
 
 
 class Frame(NamedTuple):
-    """In scaled units, each [batch, 1, n]: the last value, and the ends of the possible range."""
+    """In scaled units, each [batch, 1, n]: the last value, and the ends of the possible range.
+
+    weight: the sensor's scale, over the mean scale.
+    """
 
     anchor: Tensor
     floor: Tensor
     ceiling: Tensor
+    weight: Tensor = torch.ones(())
 
     def share(self, value: Tensor) -> Tensor:
         """Where a value lies in the range, kept just inside it."""
@@ -123,6 +127,21 @@ class PointHead(GaussianHead):
         return super().forecast(np.concatenate([summary, spread], axis=-1, dtype=np.float32))
 
 
+class MaeHead(PointHead):
+    """Absolute error alone, over the truths that are not missing: the benchmarks' masked MAE.
+
+    Sensors that are scaled apart weigh by their scales, as they do in the data's units.
+    """
+
+    def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
+        return (truth - parameters[:, 0]).abs()
+
+    def loss(self, outputs: Tensor, frame: Frame, truth: Tensor) -> Tensor:
+        weight = frame.weight[..., None]
+        weighted = frame._replace(anchor=frame.anchor * frame.weight)
+        return super().loss(outputs * weight, weighted, truth * weight)
+
+
 class InverseGammaHead(Head):
     """A Gaussian whose variance is inverse-gamma, which makes a Student's t."""
 
@@ -141,6 +160,33 @@ class InverseGammaHead(Head):
     def forecast(self, summary: Array) -> Forecast:
         mean = self.unscaled(summary[..., 0])
         return Forecast(mean, StudentT(mean, self.stretched(summary[..., 1]), summary[..., 2]))
+
+
+class PublishedInverseGammaHead(Head):
+    """The outcome itself is inverse-gamma (Li, section 3.4.2). Its mean starts at the last value.
+
+    The thesis's outputs are the mean and β. Here the second is α − 2, which keeps α above 2.
+    """
+
+    size = 2
+
+    def parameters(self, outputs: Tensor, frame: Frame) -> Tensor:
+        """α and β, for the outcome as a share of the ceiling."""
+        mean = frame.share(frame.anchor).clamp(min=0.02) * (outputs[..., 0] / 4).exp()
+        alpha = 2 + (2 * outputs[..., 1] + 3).clamp(max=9).exp()
+        return torch.stack([alpha, mean * (alpha - 1)], dim=-1)
+
+    def label(self, truth: Tensor, frame: Frame) -> Tensor:
+        return ((truth - frame.floor) / (frame.ceiling - frame.floor)).clamp(min=EDGE)
+
+    def point_loss(self, parameters: Tensor, truth: Tensor) -> Tensor:
+        alpha, beta = parameters.unbind(-1)
+        return alpha.lgamma() - alpha * (beta / truth).log() + beta / truth + truth.log()
+
+    def forecast(self, summary: Array) -> Forecast:
+        alpha, beta = np.moveaxis(summary.astype(float), -1, 0)
+        distribution = InverseGamma(alpha, beta * self.ceiling)
+        return Forecast(distribution.moments()[0].astype(np.float32), distribution)
 
 
 class BetaHead(Head):
@@ -309,9 +355,11 @@ HEADS: dict[str, type[Head]] = {
     "quantile": QuantileHead,
     "gaussian": GaussianHead,
     "inverse_gamma": InverseGammaHead,
+    "published_inverse_gamma": PublishedInverseGammaHead,
     "beta": BetaHead,
     "published_beta": PublishedBetaHead,
     "histogram": HistogramHead,
     "interval": IntervalHead,
     "point": PointHead,
+    "mae": MaeHead,
 }

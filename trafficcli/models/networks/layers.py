@@ -15,16 +15,18 @@ SUMMARY_READOUT = 64
 class Readout(nn.Module):
     """From a summary of each sensor's past to its outputs at every step.
 
-    It also sees what is known of the future: the clock, the usual values, and which sensor it is.
+    With `shape.extras` it also sees the clock, the usual values ahead, and which sensor it is.
     """
 
     def __init__(self, shape: Shape, features: int, hidden: int, dropout: float = 0.0) -> None:
         super().__init__()
         self.shape = shape
-        self.sensor = nn.Embedding(shape.sensors, EMBEDDING)
-        nn.init.normal_(self.sensor.weight, std=0.1)
+        if shape.extras:
+            self.sensor = nn.Embedding(shape.sensors, EMBEDDING)
+            nn.init.normal_(self.sensor.weight, std=0.1)
+            features += EMBEDDING + CLOCK_FEATURES + shape.horizon
         self.layers = nn.Sequential(
-            nn.Linear(features + EMBEDDING + CLOCK_FEATURES + shape.horizon, hidden),
+            nn.Linear(features, hidden),
             nn.SiLU(),
             nn.Dropout(dropout),
             nn.Linear(hidden, hidden),
@@ -34,10 +36,11 @@ class Readout(nn.Module):
 
     def forward(self, summary: Tensor, batch: Mapping[str, Tensor]) -> Tensor:
         """summary: [batch, n, feature]. Returns [batch, horizon, n, outputs]."""
-        clock = batch["clock"][:, None].expand(-1, summary.shape[1], -1)
-        known = [summary, self.sensor(batch["sensor"]), clock, batch["usual"].mT]
-        outputs = self.layers(torch.cat(known, dim=-1))
-        return outputs.unflatten(-1, (self.shape.horizon, -1)).transpose(1, 2)
+        if self.shape.extras:
+            clock = batch["clock"][:, None].expand(-1, summary.shape[1], -1)
+            known = [summary, self.sensor(batch["sensor"]), clock, batch["usual"].mT]
+            summary = torch.cat(known, dim=-1)
+        return self.layers(summary).unflatten(-1, (self.shape.horizon, -1)).transpose(1, 2)
 
 
 class StepReadout(nn.Module):

@@ -37,13 +37,17 @@ Cut = Callable[[Array], Mapping[str, Array]]
 
 @dataclass(frozen=True)
 class Shape:
-    """The sizes of an encoder's inputs and of its output, [batch, horizon, n, outputs]."""
+    """The sizes of an encoder's inputs and of its output, [batch, horizon, n, outputs].
+
+    extras: whether the readout may see the clock, the usual values and which sensor it is.
+    """
 
     history: int
     horizon: int
     sensors: int
     channels: int
     outputs: int
+    extras: bool = True
 
 
 class WindowForecaster(NeuralForecaster[nn.Module]):
@@ -52,10 +56,12 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
     per_sensor: ClassVar[bool] = True
 
     head: str = "quantile"
-    """quantile, gaussian, inverse_gamma, beta, published_beta, histogram, interval or point."""
+    """quantile, gaussian, beta, histogram, interval, point, mae, or another of the heads."""
     hidden: PositiveInt = 48
     other_variables: bool = True
     """Also read flow, rain and so on."""
+    extra_inputs: bool = True
+    """Off, it reads the target's history alone: no usual values, clock or other variables."""
     bins: int = Field(64, ge=4)
     """The number of bins of the histogram head."""
     lam: PositiveFloat = 0.5
@@ -87,11 +93,16 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
         return {
             **idle_if(self.head != "interval", INTERVAL_KEYS, f"{head}, not interval"),
             **idle_if(self.head != "histogram", "bins", f"{head}, not histogram"),
+            **idle_if(not self.extra_inputs, self._extra_keys, "model.extra_inputs is off"),
         }
 
     @property
+    def _extra_keys(self) -> str:
+        return " ".join({"other_variables", "neighbours"} & set(type(self).model_fields))
+
+    @property
     def inputs(self) -> tuple[str, ...]:
-        return self.layout.inputs(self.other_variables)
+        return self.layout.inputs(self.other_variables and self.extra_inputs)
 
     @cached_property
     def output_head(self) -> Head:
@@ -100,12 +111,18 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
         return HEADS[self.head](self.task, centre[:, 0], scale[:, 0], ceiling, *options)
 
     def prepare(self, data: FitData) -> Weights:
-        return fit_scales(data, self.inputs[1:])
+        scales = fit_scales(data, self.inputs[1:])
+        if self.extra_inputs:
+            return scales
+        # A profile that is flat at the centre tells nothing, and has no long memory.
+        kept = {name: scales[name] for name in ("centre", "scale", "ceiling")}
+        return {**kept, "profile": np.tile(scales["centre"][:, 0], (1, 7, 1, 1))}
 
     def build_network(self) -> nn.Module:
         neighbours = self.weights["neighbours"].shape[1] if "neighbours" in self.weights else 0
         sizes = self.task.history, self.task.horizon, len(self.layout.sensors)
-        shape = Shape(*sizes, 3 + len(self.inputs) + neighbours, self.output_head.size)
+        channels = 3 + len(self.inputs) + neighbours
+        shape = Shape(*sizes, channels, self.output_head.size, self.extra_inputs)
         encoder = self.build_encoder(shape)
         if stored := under(EXPECTATION, self.weights):
             return Foresight(encoder, Expectation(**stored).feature_count, shape.outputs)
@@ -129,8 +146,8 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
                 return Examples(ids, self._with_regimes(cut, data))
             return Examples(ids, cut)
 
-        held_out = self.windows(data.panel, data.usual(held_out=True))
-        train = examples(data.train, held_out, self.level_shifts)
+        held_out = data.usual(held_out=True) if self.extra_inputs else None
+        train = examples(data.train, self.windows(data.panel, held_out), self.level_shifts)
         return Objective(self.loss, train, examples(data.validation, self.windows(data.panel)))
 
     def cut(
@@ -141,6 +158,9 @@ class WindowForecaster(NeuralForecaster[nn.Module]):
         sensors = ids[:, None] % count if self.per_sensor else np.arange(count)[None]
         factors = lasting_shifts(ids, sensors.shape[1], shifts) if shifts else None
         batch = windows.cut(origins, sensors, factors)
+        batch["weight"] = windows.scale[batch["sensor"]] / windows.scale.mean()
+        if not self.extra_inputs:
+            batch["clock"] = np.zeros_like(batch["clock"])
         if isinstance(windows.profile, DatedProfile):
             batch["ahead"] = windows.ahead(origins, sensors)
         if period is not None:

@@ -58,7 +58,8 @@ class Stid(CalendarForecaster):
     """Also read sensors up and down the road, which the published model does not."""
 
     def prepare(self, data: FitData) -> Weights:
-        return {**super().prepare(data), **(neighbour_weights(data) if self.neighbours else {})}
+        beside = neighbour_weights(data) if self.neighbours and self.extra_inputs else {}
+        return {**super().prepare(data), **beside}
 
     def build_encoder(self, shape: Shape) -> nn.Module:
         return StidEncoder(self, shape)
