@@ -42,6 +42,20 @@ trafficcli.data.datasets.base.Dataset:
   rain_stamp: start
   journeys_by: arrival
   clean: null
+trafficcli.data.datasets.benchmarks.Benchmark:
+  path: null
+trafficcli.data.datasets.benchmarks.MetrLa:
+  name: metr_la
+trafficcli.data.datasets.benchmarks.PemsBay:
+  name: pems_bay
+trafficcli.data.datasets.benchmarks.Pems03:
+  name: pems03
+trafficcli.data.datasets.benchmarks.Pems04:
+  name: pems04
+trafficcli.data.datasets.benchmarks.Pems07:
+  name: pems07
+trafficcli.data.datasets.benchmarks.Pems08:
+  name: pems08
 trafficcli.data.datasets.corridor.SimulatedCorridor:
   name: corridor
   detectors: 5

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from trafficcli.distributions import Gaussian, Quantiles
+from trafficcli.distributions.parametric import InverseGamma
 from trafficcli.distributions.quantiles import error_quantiles, quantile_levels
 
 LEVELS = quantile_levels(0.025)
@@ -19,6 +20,18 @@ def test_the_gaussian_agrees_with_scipy_and_scoringrules():
     np.testing.assert_allclose(ours.cdf(y), theirs.cdf(y))
     np.testing.assert_allclose(ours.log_density(y), theirs.logpdf(y))
     np.testing.assert_allclose(ours.crps(y), scoringrules.crps_normal(y, location, scale))
+
+
+@pytest.mark.parametrize("y", [-3.0, 5.0, 40.0, 200.0])
+def test_the_inverse_gamma_agrees_with_scipy_and_the_integral_of_its_crps(y):
+    ours, theirs = InverseGamma(np.array(3.5), np.array(100.0)), stats.invgamma(3.5, scale=100)
+    assert ours.quantile(0.9) == pytest.approx(theirs.ppf(0.9))
+    assert ours.moments() == pytest.approx(theirs.stats("mv"))
+    assert ours.cdf(y) == pytest.approx(theirs.cdf(y))
+    assert np.exp(ours.log_density(y)) == pytest.approx(theirs.pdf(y))
+    below = integrate.quad(lambda x: theirs.cdf(x) ** 2, -10, y)[0]
+    above = integrate.quad(lambda x: theirs.sf(x) ** 2, y, np.inf)[0]
+    assert ours.crps(y) == pytest.approx(below + above, rel=1e-6)
 
 
 def random_quantiles(seed):

@@ -114,6 +114,7 @@ def fitted_head(name, sample, steps=300):
     [
         ("beta", stats.beta(12, 4, scale=120)),
         ("inverse_gamma", stats.t(4, 70, 5)),
+        ("published_inverse_gamma", stats.invgamma(30, scale=1500)),
         ("gaussian", stats.norm(50, 8)),
     ],
 )
@@ -123,6 +124,17 @@ def test_a_head_recovers_its_own_family(name, source):
         assert forecast.distribution.quantile(level).item() == pytest.approx(
             source.ppf(level), abs=0.3
         )
+
+
+def test_the_mae_head_is_the_masked_mae_in_the_datas_units():
+    scale, rng = np.array([10.0, 50.0]), np.random.default_rng(0)
+    head = HEADS["mae"](TASK, np.zeros(2), scale, np.full(2, 500.0))
+    outputs, truth = torch.tensor(rng.normal(size=(2, 4, 3, 2, 1)))
+    truth[0, 1, 1] = torch.nan
+    anchor, weight = torch.tensor(rng.normal(size=(4, 1, 2))), torch.tensor(scale / scale.mean())
+    loss = head.loss(outputs, Frame(anchor, anchor, anchor, weight), truth)
+    errors = scale * (anchor + outputs[..., 0] - truth[..., 0]).numpy()
+    assert scale.mean() * loss.item() == pytest.approx(np.nanmean(np.abs(errors)))
 
 
 def test_the_histogram_head_keeps_two_modes_apart():

@@ -12,10 +12,11 @@ import pytest
 import yaml
 from mlflow import MlflowClient
 
+import trafficcli
 from tests.support.helpers import SMALL, free_port, serving
 from trafficcli._studies.sweep.plots import is_geometric, sweep_plots
 from trafficcli._studies.sweep.search import Search, Span
-from trafficcli.errors import Pruned
+from trafficcli.errors import Pruned, UserError
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.mirror.store import tracking_uri
 from trafficcli.runs.parallel import Launcher, Parallel
@@ -79,6 +80,42 @@ def test_a_sweep_chooses_by_a_raw_score_and_shows_the_chosen_ones(traffic):
         assert list(trials()[f"raw_{name}"]) == pytest.approx([own["raw"][name] for own in scores])
     assert {"mape", "r2"} <= set(trials())
     assert RunFolder(Path("s")).record["best_trial"] == trials()["raw_ece_squared"].idxmin()
+
+
+@pytest.mark.parametrize("values", ["2,12,24", "int(interval(2,24))"])
+def test_one_forecast_gets_one_score_whatever_the_history(traffic, values):
+    words = ["model=persistence", *SMALL, "dataset.hours=[6,11]", "mlflow.enabled=false"]
+    search = ["sweep.trials=3"] * ("interval" in values)
+    traffic("sweep", *words, f"task.history={values}", "sweep.metric=mae", *search, "output=s")
+    own = [run.metrics["validation"] for run in RunFolder(Path("s")).started]
+    assert len({scores["mae"] for scores in own}) > 1
+    fewest = min(own, key=lambda scores: scores["points"])
+    assert list(trials()["mae"]) == pytest.approx([fewest["mae"]] * 3)
+    assert set(trials()["points"]) == {fewest["points"]}
+    if search:
+        study = Search({}, 3, Path("s/optuna.log").resolve(), 0, False).study
+        assert len({round(trial.value, 6) for trial in study.trials}) == 1
+    page = Path("s/report.html").read_text("utf-8")
+    assert "They make no difference" in page
+    assert "test period" not in page
+
+
+@pytest.mark.parametrize(("key", "values"), [("task.horizon", [1, 3]), ("task.level", [0.5, 0.9])])
+def test_no_winner_is_named_over_tasks(key, values):
+    found = trafficcli.sweep(None, "persistence", {key: values}, overrides=[*SMALL, UNTRACKED[-1]])
+    assert f"differ in their {key}" in " ".join(repr(found).split())
+    assert "None can be named" in found.report.read_text("utf-8")
+    assert not (found.path / "best.yaml").exists()
+    with pytest.raises(UserError, match="no best trial"):
+        _ = found.best
+
+
+def test_searches_from_different_seeds_share_no_trial(tmp_path):
+    def proposals(seed):
+        search = Search({"x": Span(0, 1)}, 8, tmp_path / str(seed), seed, prune=False)
+        return {parameters["x"] for _, parameters in search.trials()}
+
+    assert len(proposals(0) | proposals(1)) == 16
 
 
 def test_a_grid_has_a_line_for_each_value_of_the_other_parameter():

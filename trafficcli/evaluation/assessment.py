@@ -16,6 +16,7 @@ from trafficcli.distributions import Bounds, Covariance, Forecast, Gaussian
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.errors import UserError
 from trafficcli.evaluation import scores
+from trafficcli.evaluation.masked import MaskedScores
 from trafficcli.evaluation.tally import CURVE_LEVELS, Scores, Tally
 
 # MAPE leaves out truths below this share of the mean truth.
@@ -98,20 +99,28 @@ def assess(
     period: range,
     on_table: Callable[[pd.DataFrame], None] | None = None,
     forecast: Forecast | None = None,
+    kept: Array | None = None,
+    masked: bool = False,
 ) -> Assessment:
     """Score the forecasts whose target time is in `period`; `on_table` gets their rows in order.
 
     forecast: the model's own for the period's origins, where that is at hand.
+    kept: [origin, step, sensor] for those origins, the only points to score.
+    masked: whether to add the benchmarks' scores of the median, under `masked`.
     """
     task = predictor.task
     origins = task.origins(panel, period)
     near_zero = NEAR_ZERO * float(observed_mean(np.abs(panel.labels(task.target)[period])))
     calibrated, raw, last_value, seasonal = (Tally(task.horizon, panel.sensors) for _ in range(4))
     has_seasons = task.is_seasonal(panel.interval)
-    diagnostics = Diagnostics()
+    diagnostics, masked_scores = Diagnostics(), MaskedScores(panel, task, period)
 
     for block in predictor.blocks(panel, origins, forecast):
         outcomes = task.scored(panel, block.origins, period)
+        if kept is not None:
+            outcomes[~kept[np.searchsorted(origins, block.origins)]] = np.nan
+        if masked:
+            masked_scores.add(block.origins, predictor.summarise(block.calibrated)["median"])
         scored = ~np.isnan(outcomes)
         origin, step, sensor = point = np.nonzero(scored)[:3]
         peak = period_of(panel.clock(block.origins, task.steps))[origin, step]
@@ -136,6 +145,8 @@ def assess(
     result["last_value"] = last_value.scores()
     if has_seasons:
         result["seasonal_naive"] = seasonal.scores()
+    if masked:
+        result["masked"] = masked_scores.scores()
     return Assessment(result, diagnostics, origins)
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from trafficcli.calibration.predictor import Predictor
 from trafficcli.data.datasets.base import Dataset
+from trafficcli.data.datasets.benchmarks import Benchmark
 from trafficcli.data.panel import Panel
 from trafficcli.data.splits import FitData, Periods
 from trafficcli.errors import abridge
@@ -110,11 +112,12 @@ class DetectorRun(BaseRun[Predictor]):
     def _score(self, predictor: Predictor, folder: RunFolder, tracker: Tracker) -> None:
         self._save(predictor, folder.model)
         metrics = {}
+        score = partial(assess, masked=isinstance(self.spec.dataset, Benchmark))
         if period := self.periods.validation:
-            validation = assess(predictor, self.panel, period, forecast=predictor.held_out)
+            validation = score(predictor, self.panel, period, forecast=predictor.held_out)
             metrics["validation"] = validation.scores
         with parquet_writer(folder.forecasts) as append:
-            test = assess(predictor, self.panel, self.periods.test, append)
+            test = score(predictor, self.panel, self.periods.test, append)
         metrics["test"] = test.scores
         write_json(folder.path / "metrics.json", metrics)
         tracker.log_scores(metrics)

@@ -24,8 +24,13 @@ def trials_table(
     metric: str,
     most: int | None = None,
     show: Sequence[str] | None = None,
+    ranked: bool = True,
 ) -> Table:
-    """show: the scores, in place of the usual ones. The `metric` is always among them."""
+    """show: the scores, in place of the usual ones. The `metric` is always among them.
+
+    ranked: whether the trials' scores compare. If not, all are listed in their own order.
+    """
+    listed = trials.sort_values(metric, kind="stable")[:most] if ranked else trials
     scores = _present(trials, [*show, metric] if show else [metric, *SHOWN])
     rows = [
         [
@@ -34,12 +39,14 @@ def trials_table(
             row["status"],
             *(format_score(name, row[name]) for name in scores),
         ]
-        for row in trials.sort_values(metric, kind="stable")[:most].to_dict("records")
+        for row in listed.to_dict("records")
     ]
     by_status = trials["status"].value_counts()
     counts = ", ".join(f"{count} {status}" for status, count in by_status.items())
     header = ["Trial", *keys, "Status", *map(column_label, scores)]
-    caption = f"By {metric}; {counts}."
+    if not ranked:
+        return Table("trials", "Validation scores", f"Not ranked; {counts}.", header, rows)
+    caption = f"By {metric}, on the points that all trials share; {counts}."
     return Table("trials", "Validation scores, best first", caption, header, rows)
 
 
@@ -50,6 +57,7 @@ def sweep_plots(
     unit: str,
     level: float,
     show: Sequence[str] | None = None,
+    ranked: bool = True,
 ) -> Iterator[Exhibit]:
     """show: the scores to draw against each parameter; the first also against the last."""
     done = trials[trials["status"] == "finished"]
@@ -58,7 +66,7 @@ def sweep_plots(
     # In a grid of two parameters, each gives the lines in the other's chart.
     partner = dict(zip(varied, reversed(varied), strict=True)) if is_grid else {}
     partner = {key: other for key, other in partner.items() if done[other].nunique() <= MOST_LINES}
-    if is_grid:
+    if is_grid and ranked:
         yield _heat_map(done, varied, metric, unit)
 
     chosen = _present(done, show or ())
@@ -72,7 +80,7 @@ def sweep_plots(
             yield Chart(name, f"Effect of {key}", caption, axes)
 
     traded = chosen or _present(done, ["mae", "raw_ece" if "raw_ece" in done else "raw_picp"])
-    if len(traded) > 1:
+    if len(traded) > 1 and ranked:
         colour_by = partner.get(varied[0]) if varied else None
         yield _trade_off(done, traded[0], traded[-1], colour_by, metric, unit)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from trafficcli.errors import UserError
 from trafficcli.exhibits import Table
 from trafficcli.reporting.text.summary import Summary
 from trafficcli.runs.folder import RunFolder
@@ -31,7 +32,12 @@ class SweepResult(FolderResult):
 
     @cached_property
     def best(self) -> RunResult:
-        """The run of the trial with the best validation score."""
+        """The run of the trial with the best validation score.
+
+        There is none if the trials differ in their horizon, level, target or data.
+        """
+        if obstacle := self._folder.record.get("no_winner"):
+            raise UserError(f"This sweep has no best trial: {obstacle}. Sweep one task at a time.")
         return RunResult(self._folder.children / f"{self._folder.record['best_trial']:03}")
 
     @property
@@ -41,5 +47,7 @@ class SweepResult(FolderResult):
 
     @property
     def summary(self) -> Summary:
-        again = f"traffic train config={shown_path(self.path / 'best.yaml')}"
-        return Summary(self._tables, {**self._findings, "Train the best": again, **self._places()})
+        choice = {"Train the best": f"traffic train config={shown_path(self.path / 'best.yaml')}"}
+        if obstacle := self._folder.record.get("no_winner"):
+            choice = {"No winner": obstacle}
+        return Summary(self._tables, {**self._findings, **choice, **self._places()})

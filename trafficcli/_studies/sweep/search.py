@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.random import SeedSequence
+
 from trafficcli.errors import Pruned
 from trafficcli.files import write_bytes
 from trafficcli.runs.isolation import hushed
@@ -62,8 +64,8 @@ class Search:
         self._drop_torn_line()
         for number in range(self.count):
             # Seeded by trial, so that a resumed search proposes what it would have.
-            sampler = optuna.samplers.TPESampler(seed=self.seed + number, n_startup_trials=8)
-            self.study.sampler = sampler
+            seed = int(SeedSequence([self.seed, number]).generate_state(1)[0])
+            self.study.sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=8)
             trial = self.trial(number) if number < len(self.study.trials) else self.study.ask()
             yield number, {key: self._draw(trial, key) for key in self.space}
 

@@ -125,9 +125,12 @@ def sweep(request: Request, multirun: bool = False) -> SweepResult:
         _record_trials(folder, settings.trials)
         with tracked(folder, job.spec.mlflow) as tracker:
             trials = study.run(parallel, tracker, request.progress)
-            findings = _wave_speed(job, trials, settings)
+            obstacle = folder.record.get("no_winner")
+            findings = {} if obstacle else _wave_speed(job, trials, settings)
             publish(folder, sweep_page(folder, job, trials, keys, settings, findings))
-    best = trials_table(trials, keys, settings.metric, most=10, show=settings.show)
+    best = trials_table(
+        trials, keys, settings.metric, most=10, show=settings.show, ranked=not obstacle
+    )
     return SweepResult(folder.path, [best], trials, findings)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ import pandas as pd
 from tqdm import tqdm
 
 from trafficcli._config.study_settings import RAW_SCORES, SweepSettings
-from trafficcli._studies.children import Child, adopt_notices, require_children_alike
+from trafficcli._studies.children import Child, adopt_notices, load_run, require_children_alike
+from trafficcli._studies.sweep.alike import CommonGround
 from trafficcli._studies.sweep.search import GridSearch, Parameters, Search, Space, Span
-from trafficcli.errors import TrainingError
-from trafficcli.files import write_text
+from trafficcli._studies.sweep.spaces import corners
+from trafficcli.errors import TrainingError, UserError
+from trafficcli.files import remove, write_text
 from trafficcli.notices import notify
 from trafficcli.reporting.text.export import save_table
 from trafficcli.runs.folder import RunFolder, to_yaml
@@ -41,9 +44,11 @@ class Sweep:
         """Run the trials that have not ended, and return `trials.csv`."""
         plan = self._plan()
         bar = tqdm(desc="Trials", total=plan.count, unit="trial", disable=not progress)
+        # A search needs scores as it goes. The corners of its space have the fewest points.
+        so_far = CommonGround(self._sound_corners() if isinstance(plan, Search) else ())
 
         def conclude(child: Child) -> None:
-            row = self._row(child.path)
+            row = self._row(child.path, so_far)
             plan.tell(row["trial"], row["status"], row.get(self.settings.metric))
             if row["status"] == "failed":
                 notify("run_failed", f"Trial {row['trial']} failed: {row['error']}")
@@ -67,16 +72,31 @@ class Sweep:
                     child.settle(job)
                     conclude(child)
         finally:
-            started = sorted(
-                self.folder.children.glob("*/run.json"), key=lambda p: int(p.parent.name)
-            )
-            trials = pd.DataFrame([self._row(record.parent) for record in started])
-            save_table(trials, self.folder.path / "trials.csv")
+            # An interrupted sweep stops at once, so its table has each trial's own points.
+            self._tabulate(CommonGround(()))
         adopt_notices(self.folder.started)
         require_children_alike(self.folder)
-        self._choose(trials, tracker)
+        finished = [run for run in self.folder.started if run.record["status"] == "finished"]
+        common = CommonGround(restored(run.config) for run in finished)
+        trials = self._tabulate(common)
+        self._choose(trials, tracker, common.obstacle)
         if absent := [name for name in self.settings.show or () if name not in trials]:
             notify("unknown_score", f"sweep.show names {', '.join(absent)}, which no trial has.")
+        return trials
+
+    def _sound_corners(self) -> list[Config]:
+        configs = []
+        for parameters in corners(self.space):
+            with suppress(UserError):
+                load_run(config := self.config_of(parameters))
+                configs.append(config)
+        return configs
+
+    def _tabulate(self, common: CommonGround) -> pd.DataFrame:
+        started = [record.parent for record in self.folder.children.glob("*/run.json")]
+        started.sort(key=lambda path: int(path.name))
+        trials = pd.DataFrame([self._row(path, common) for path in started])
+        save_table(trials, self.folder.path / "trials.csv")
         return trials
 
     def _plan(self) -> GridSearch | Search:
@@ -92,14 +112,16 @@ class Sweep:
         prune = self.settings.prune and not rescaling
         return Search(self.space, self.settings.trials or 20, journal, self.seed, prune)
 
-    def _row(self, path: Path) -> dict[str, Any]:
+    def _row(self, path: Path, common: CommonGround) -> dict[str, Any]:
         folder = RunFolder(path)
         record, scores = folder.record, {}
         if record["status"] == "finished":
-            validation = folder.metrics["validation"]
+            validation = common.scores(folder)
             raw = {f"raw_{name}": value for name, value in validation.get("raw", {}).items()}
             wanted = {**validation, **{k: raw[k] for k in RAW_SCORES if k in raw}}
-            scores = {name: value for name, value in wanted.items() if isinstance(value, float)}
+            scores = {
+                name: value for name, value in wanted.items() if isinstance(value, float | int)
+            }
         labels = {
             k: str(v) if isinstance(v, list | dict | None) else v
             for k, v in record["labels"].items()
@@ -107,7 +129,7 @@ class Sweep:
         more = {"fit_seconds": record.get("fit_seconds"), "error": record.get("error")}
         return {"trial": int(path.name), **labels, "status": record["status"], **scores, **more}
 
-    def _choose(self, trials: pd.DataFrame, tracker: Tracker) -> None:
+    def _choose(self, trials: pd.DataFrame, tracker: Tracker, obstacle: str | None) -> None:
         metric = self.settings.metric
         if metric not in trials or trials[metric].isna().all():
             errors = trials["error"].dropna()
@@ -117,6 +139,11 @@ class Sweep:
                 else "Choose another sweep.metric."
             )
             raise TrainingError(f"No trial finished with a validation {metric}. {cause}")
+        if obstacle:
+            # A search that is extended may have had a winner before.
+            remove(self.folder.path / "best.yaml")
+            self.folder.update(best_trial=None, no_winner=obstacle)
+            return
         best = trials.loc[trials[metric].idxmin()]
         winner = RunFolder(self.folder.children / f"{best['trial']:03}")
         config = self.folder.self_contained(restored(winner.config) | {"report": True})

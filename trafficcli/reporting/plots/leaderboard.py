@@ -24,12 +24,14 @@ LATEX |= {"²": "$^2$", "†": r"$^\dagger$"}
 # Scores of the interval or the distribution, which calibration changes.
 CALIBRATED = (*OF_INTERVALS, "crps", "nll", "ece", "ece_squared")
 POINT_SCORES = ("mae", "rmse", "mape", "r2", "missed_share", "exact_share")
+MASKED = ("masked_mae", "masked_rmse", "masked_mape")
 # What `compare.scores` may name, and what it stands for when it is null.
 DETECTOR_COLUMNS = (
     *POINT_SCORES,
     *CALIBRATED,
     *(f"raw_{score}" for score in CALIBRATED),
     *(f"{score}_p_value" for score in TESTED),
+    *MASKED,
     *("mae_skill", "rmse_skill", "mae_by_sensor", "rmse_by_sensor", "fit_seconds"),
 )
 USUAL_COLUMNS = (*TESTED, "interval_score_p_value", "picp", "rmse_skill", "fit_seconds")
@@ -42,6 +44,7 @@ USUAL_TRACK_COLUMNS = (
 HEADINGS = {
     "missed_share": "Over 10% off",
     "exact_share": "Within 1%",
+    **{name: f"Masked {LABELS[name.removeprefix('masked_')]}" for name in MASKED},
     "mae_skill": "MAE skill",
     "rmse_skill": "RMSE skill",
     "mae_by_sensor": "MAE by sensor",

@@ -39,6 +39,7 @@ LABELS |= {
     "cases": "Cases",
 }
 IN_UNITS = ("mae", "rmse", "mpiw", "mpiw_captured", "interval_score", "crps", "min_fde", "min_ade")
+CITED_STEPS = ("3", "6", "12")
 BRIEF = ("mae", "rmse", "picp", "mpiw", "interval_score")
 
 
@@ -98,6 +99,11 @@ def headline(model: str, scores: Scores, unit: str, level: float) -> Table:
         rows[f"all steps: {rule}"] = its_scores
     caption = f"In {unit or 'the units of the data'}; coverage should be near {100 * level:g}%."
     shown = ("mae", "rmse", "picp", "jam_coverage", "mpiw", "interval_score")
+    if masked := scores.get("masked"):
+        cited = {f"masked, step {k}": masked["per_step"][k] for k in CITED_STEPS if k in steps}
+        rows |= {**cited, "masked, all steps": masked}
+        caption += " The masked scores are those that papers cite."
+        return score_table("headline", "Test scores", caption, rows, (*shown, "mape"))
     return score_table("headline", "Test scores", caption, rows, shown)
 
 

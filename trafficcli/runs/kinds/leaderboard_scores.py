@@ -10,7 +10,7 @@ from trafficcli.errors import UserError
 from trafficcli.evaluation.common_points import TableReader, near_jams
 from trafficcli.evaluation.comparison import LAST_VALUE, ComparedScores, compare
 from trafficcli.evaluation.trajectory_scores import rank
-from trafficcli.reporting.plots.leaderboard import CALIBRATED
+from trafficcli.reporting.plots.leaderboard import CALIBRATED, MASKED
 from trafficcli.runs.folder import RunFolder
 from trafficcli.runs.kinds.base import Contenders
 from trafficcli.runs.kinds.settings import LeaderboardSettings
@@ -93,11 +93,12 @@ def _add_runs_own_scores(board: pd.DataFrame, contenders: Contenders, equal_poin
     tests[LAST_VALUE] = [first_run(contenders).metrics["test"]["last_value"]]
 
     def value(test: Mapping[str, Any], name: str) -> float | None:
-        scores = test.get("raw", {}) if name.startswith("raw_") else test
-        return scores.get(name.removeprefix("raw_"))
+        part, _, score = name.partition("_")
+        return test.get(part, {}).get(score) if part in ("raw", "masked") else test.get(name)
 
     raw = [f"raw_{score}" for score in CALIBRATED]
-    for name in ["mape", *RUNS_OWN, *raw] if equal_points else ["raw_picp"]:
+    masked = MASKED if "masked" in first_run(contenders).metrics["test"] else ()
+    for name in ["mape", *RUNS_OWN, *raw, *masked] if equal_points else ["raw_picp"]:
         means = {
             model: pd.Series([value(test, name) for test in seeds], dtype=float).mean()
             for model, seeds in tests.items()
