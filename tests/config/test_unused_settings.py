@@ -76,6 +76,7 @@ MODELS = {
     "sarima": "season=day",
     "cgomfsm": "levels=2 iterations=6",
     "uqnet": "members=1 width=8 resolution=2",
+    "vectornet": "width=8",
     **dict.fromkeys(["kf", "dlm", "adaptive_dlm", "arima", "ets", "knn", "kinematic"], ""),
 }
 WITHOUT_KEYS = ["persistence", "historical_average", "seasonal_naive", "blend"]

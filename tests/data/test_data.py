@@ -138,6 +138,17 @@ def test_a_day_does_not_inform_its_own_held_out_profile():
     assert usual[72:96].min() > 10
 
 
+@pytest.mark.usefixtures("real_data")
+def test_each_fold_of_amsnet_has_the_same_weeks_in_another_order():
+    def weeks(fold):
+        speeds = spec_of("dataset=amsnet", f"dataset.fold={fold}").dataset.load().readings("speed")
+        return list(np.nansum(speeds.reshape(52, -1), axis=1))
+
+    first, second = weeks(0), weeks(1)
+    assert first != second
+    assert sorted(first) == sorted(second)
+
+
 @pytest.mark.parametrize(
     ("dataset", "sensors", "step", "mae", "rmse"),
     [

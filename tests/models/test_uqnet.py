@@ -20,6 +20,7 @@ from trafficcli.files import read_json
 from trafficcli.models.trajectory.inputs import scene_inputs, training_inputs
 from trafficcli.models.trajectory.kinematic import Kinematic, drive
 from trafficcli.models.trajectory.uqnet import UqNet, leakage
+from trafficcli.models.trajectory.vectornet import VectorNet
 from trafficcli.training.device import to_tensors
 from trafficcli.training.settings import FitOptions, Training
 
@@ -201,6 +202,22 @@ def test_the_kinematic_baseline_recovers_the_manoeuvres_in_its_data():
     scores = path_scores(cases, Kinematic().fit(TrackData(cases, cases)).predict(cases).paths)
     assert not scores["miss_rate"].any()
     assert scores["min_fde_1"][1] == pytest.approx(2 * 3**2 / 2, abs=0.01)
+
+
+def test_vectornet_learns_two_manoeuvres_and_puts_the_commoner_first():
+    cases = cases_of(recordings()[0])[:64]
+    turns = np.where(np.arange(len(cases)) % 4, 0.3, -0.3)[:, None]
+    # One scene with two futures, so that only the shares can rank the guesses.
+    cases = cases[np.full(len(cases), np.argmax(cases.speed))]
+    cases = replace(cases, future=drive(cases.velocity(), 0, turns))
+    training = Training(epochs=5, batch_size=4, learning_rate=0.01, weight_average=0)
+    model = VectorNet(width=8, interaction_layers=1).fit(
+        TrackData(cases, cases), FitOptions(training)
+    )
+    scores = path_scores(cases, model.predict(cases).paths)
+    apart = np.linalg.norm(cases.future[0, -1] - cases.future[1, -1])
+    assert scores["min_fde"].max() < apart / 8
+    np.testing.assert_array_equal(scores["min_fde_1"] < apart / 2, turns[:, 0] > 0)
 
 
 def test_the_heat_map_has_a_mode_for_each_turn():

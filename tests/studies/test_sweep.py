@@ -13,7 +13,8 @@ import yaml
 from mlflow import MlflowClient
 
 import trafficcli
-from tests.support.helpers import SMALL, free_port, serving
+from tests.support.helpers import SMALL, config_of, free_port, serving
+from trafficcli._studies.sweep.alike import CommonGround
 from trafficcli._studies.sweep.plots import is_geometric, sweep_plots
 from trafficcli._studies.sweep.search import Search, Span
 from trafficcli.errors import Pruned, UserError
@@ -100,10 +101,12 @@ def test_one_forecast_gets_one_score_whatever_the_history(traffic, values):
     assert "test period" not in page
 
 
-@pytest.mark.parametrize(("key", "values"), [("task.horizon", [1, 3]), ("task.level", [0.5, 0.9])])
-def test_no_winner_is_named_over_tasks(key, values):
-    found = trafficcli.sweep(None, "persistence", {key: values}, overrides=[*SMALL, UNTRACKED[-1]])
-    assert f"differ in their {key}" in " ".join(repr(found).split())
+def test_no_winner_is_named_over_horizons_or_levels():
+    levels = [config_of(*SMALL, f"task.level={level}") for level in (0.5, 0.9)]
+    assert "task.level" in CommonGround(levels).obstacle
+    horizons = {"task.horizon": [1, 3]}
+    found = trafficcli.sweep(None, "persistence", horizons, overrides=[*SMALL, UNTRACKED[-1]])
+    assert "differ in their task.horizon" in " ".join(repr(found).split())
     assert "None can be named" in found.report.read_text("utf-8")
     assert not (found.path / "best.yaml").exists()
     with pytest.raises(UserError, match="no best trial"):

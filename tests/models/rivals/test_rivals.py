@@ -1,12 +1,16 @@
 """The neural rivals as wholes: what trains, and what each one reads."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
-from tests.support.helpers import daytime_corridor
+from tests.support.helpers import TASK, daytime_corridor, fit_data, spec_of
 from tests.support.networks import untrained, without_gradient
 from trafficcli.models.rivals.dcrnn import Dcrnn
+from trafficcli.training.settings import FitOptions, Training
 
 RIVALS = [
     *["gcn", "gcn_lstm", "chebnet_lstm", "chebnet_lstm_sa", "tcn_lstm", "se_cnn_lstm_sa"],
@@ -31,6 +35,25 @@ def test_the_oldest_reading_and_a_neighbours_reach_the_forecast(words):
     assert reach[0, :, 0].all()
     assert model.per_sensor or reach[0, :, 1].any()
     assert not reach[1:].any()
+
+
+@pytest.mark.parametrize("name", ["dcrnn", "lstm"])
+@pytest.mark.parametrize("extras", [True, False])
+def test_without_extra_inputs_only_the_targets_history_counts(name, extras):
+    model = spec_of(f"model={name}", f"model.extra_inputs={extras}").model
+    panel = daytime_corridor()
+    model.fit(fit_data(panel), FitOptions(Training(epochs=1, batches_per_epoch=2)))
+    origins = TASK.origins(panel, range(400, 420))
+    flows_halved = panel.values / np.where(np.array(panel.variables) == "speed", 1, 2)
+    others = (
+        replace(panel, times=panel.times + pd.Timedelta("27h")),
+        replace(panel, values=flows_halved),
+    )
+    usual = model.predict(panel, origins).mean
+    assert [not np.array_equal(model.predict(p, origins).mean, usual) for p in others] == [
+        extras
+    ] * 2
+    assert any("readout.sensor" in key for key in model.weights) == extras
 
 
 def test_a_taught_truth_changes_only_later_steps_and_a_missing_one_none():
