@@ -30,6 +30,7 @@ theme:
 extra_css: [manual.css]
 
 markdown_extensions:
+  - attr_list
   - pymdownx.highlight
   - pymdownx.superfences
   - tables

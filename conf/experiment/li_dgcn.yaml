@@ -1,15 +1,15 @@
 # @package _global_
-# dgcn beside its rivals, all trained on squared error (Li, tables 2.1 and 2.2).
+# dgcn_paper beside its rivals, all on speeds alone and squared error (Li, table 2.2).
 defaults:
-  - override /dataset: amsterdam
+  - override /dataset: amsnet
 models:
   HA: historical_average
-  KNN: knn
-  DCNN: dcnn model.head=point
-  GAT: gat model.head=point
-  DCRNN: dcrnn model.head=point
-  STGCN: stgcn model.head=point
-  Graph WaveNet: graph_wavenet model.head=point
-  DGCN: dgcn model.head=point
+  KNN: knn model.k=25 model.clock_weight=0
+  DCNN: dcnn model.head=point model.extra_inputs=false
+  GAT: gat model.head=point model.extra_inputs=false model.k=2 model.hidden=5
+  DCRNN: dcrnn model.head=point model.extra_inputs=false
+  STGCN: stgcn model.head=point model.extra_inputs=false
+  Graph WaveNet: graph_wavenet model.head=point model.extra_inputs=false
+  DGCN: dgcn_paper
 compare:
   scores: [mae, mape, rmse, fit_seconds]

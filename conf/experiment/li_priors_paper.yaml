@@ -11,6 +11,7 @@ task:
   horizon: 4
 calibration:
   enabled: false
+seeds: 1
 models:
   Gaussian: unet_stgcn model.extra_inputs=false model.head=gaussian
   Beta: unet_stgcn model.extra_inputs=false model.head=beta

@@ -18,7 +18,11 @@ def page(papers: Iterable[Results]) -> str:
     for results in papers:
         paper = results.paper
         claims = [claim_row(claim, results) for claim in paper.claims]
-        parts += [f"## {paper.title}", paper.introduction, _table(CLAIM_HEADINGS, claims)]
+        parts += [
+            f"## {paper.title} {{#{paper.name}}}",
+            paper.introduction,
+            _table(CLAIM_HEADINGS, claims),
+        ]
         for study in paper.studies:
             if study.columns:
                 parts += _section(study, results)

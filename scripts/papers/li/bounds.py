@@ -38,6 +38,11 @@ def step_scores(folder: Path) -> Scores:
     return {f"{name}_{k}": steps[str(k)][name] for name in ("nll", "rmse") for k in STEPS}
 
 
+def by_model(folder: Path) -> dict[str, Scores]:
+    runs = sorted((folder / "runs").iterdir())
+    return {read_json(run / "run.json")["labels"]["model"]: step_scores(run) for run in runs}
+
+
 def bound_scores(folder: Path) -> Scores:
     """Means over the cells by their samples; of the RMSE, the root of the mean square."""
     cells = pd.read_csv(folder / "bounds.csv")
@@ -102,6 +107,13 @@ SPEED_BOUNDS = Study(
     runs={BOUND: "", OUR_BOUND: ADDITIONS},
     seeds=FOLDS,
     measure=bound_scores,
+    note="""
+The thesis used 35 links of the Rotterdam ring, all day. These are the six links of `amsterdam_corridor` at 4 minutes, with at most 1,000
+samples in a cell. A seed is a *fold*: the data is shuffled and split anew, the bound comes from the first 70%, and models are scored on the
+last 20%. We shuffle weeks where the thesis shuffles samples, since neighbouring samples share their readings. NLL is in nats and RMSE in
+km/h, given the downstream cone; the last three columns have [other inputs](predictability.md), at step 1. The published estimator is
+[biased](predictability.md#the-estimate) with so many inputs, so trust the second row more.
+""",
     columns=[*STEP_COLUMNS, *(Column(f"RMSE, `{cone}`", f"rmse_{cone}") for cone in CONES)],
     kept=[
         f"{name}_{period}"
@@ -113,11 +125,15 @@ SPEED_PRIORS = Study(
     name="li_speed_priors",
     title="Figure 3.9: three distributions for speed",
     data="amsnet",
-    shared="experiment=li_priors_paper 'dataset.fold=${seed}' model=unet_stgcn "
-    f"model.extra_inputs=false {budget(10, 100, 32)}",
-    runs={label: f"model.head={head}" for label, head in HEADS.items()},
+    command="compare",
+    shared=budget(10, 100, 32),
+    runs={"all three": "experiment=li_priors_paper 'dataset.fold=${seed}'"},
     seeds=FOLDS,
-    measure=step_scores,
+    measure=by_model,
+    note="""
+The network is a small `unet_stgcn` on speeds alone. The Gaussian and Beta [heads](models/baselines.md#heads) reweight the gradient of the
+likelihood. The Beta's range ends 5% above the highest speed seen.
+""",
     columns=STEP_COLUMNS,
 )
 ACCUMULATION = Study(
@@ -129,6 +145,7 @@ ACCUMULATION = Study(
     runs={BOUND: ""},
     seeds=FOLDS,
     measure=with_networks,
+    note="The vehicles a lane on those six links, in the same folds. The network is `mlp`, on that series alone.",
     columns=STEP_COLUMNS,
     kept=["first_peak", "first_calm"],
 )

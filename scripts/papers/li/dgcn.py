@@ -65,6 +65,12 @@ TABLE = Study(
     },
     unseeded=["HA", "KNN", LAST],
     measure=table_scores,
+    note="""
+Errors are in km/h, pooled over ten steps of 2 minutes at all 193 links. The thesis took the afternoons of 27 congested weeks; these are the
+mornings of all weeks, so every error is smaller. Its table 2.1 is the same comparison on the Rotterdam ring, which cannot be had. All networks
+read speeds alone and train on squared error. **Cut:** each trains for a few minutes and not to convergence, and the
+[rivals](models/rivals.md#lis-rivals) are small, so a narrow gap may not last. HA knows the weekday, and KNN matches each link by itself.
+""",
     columns=[
         Column("MAE", "mae"),
         Column("MAPE, %", "mape"),

@@ -46,6 +46,11 @@ TABLE = Study(
     seeds=3,
     unseeded=["`kinematic`"],
     measure=by_group,
+    note="""
+INTERACTION cannot be had, so these train on a few thousand cases from two sites, and Peachtree Street is unseen. **Cut** to a width of 32
+from 128, one layer of attention within a line from three, and 1,200 batches, at a rate of 0.003. The loss is estimated from 256 points of the
+map, and only its likeliest 96 blocks are scored finely. As in the thesis, each row is a single network; the claims on uncertainty use three.
+""",
     columns=[
         Column("Miss rate, seen", "miss_rate_seen", ".1%"),
         Column("Miss rate, unseen", "miss_rate_unseen", ".1%"),
