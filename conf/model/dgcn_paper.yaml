@@ -19,6 +19,6 @@ training:
   batch_size: 128
   batches_per_epoch: null
   patience: 10
-  learning_rate: 2.0e-2  # the thesis tunes it, and its decay; at 1e-3 the kernels stay near even
+  learning_rate: 2.0e-2  # the thesis tunes it, and its decay; this did best on validation
   weight_decay: 0.0
   weight_average: 0.0

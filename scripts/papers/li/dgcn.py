@@ -14,7 +14,7 @@ from trafficcli.runs.detector_run import DetectorRun
 from trafficcli.runs.spec import Spec
 
 LINK_KM = 0.4
-DGCN, LOW_RATE, LAST = "DGCN", "DGCN at a rate of 0.001", "last value"
+DGCN, LAST = "DGCN", "last value"
 NETWORKS = ("DCNN", "GAT", "DCRNN", "STGCN", "Graph WaveNet")
 PUBLISHED = {
     "HA": (5.98, 17.74, 11.61),
@@ -37,11 +37,10 @@ def table_scores(folder: Path) -> Scores:
         return scores
     job = DetectorRun.load(Spec.of(run.config))
     origins = job.spec.task.origins(job.panel, job.periods.test)
-    chart, by_distance = run.model.predictor.model.explain(job.panel, origins)
+    chart, _ = run.model.predictor.model.explain(job.panel, origins)
     curve = chart.axes[0].series[0]
     slow, fast = (np.nanmean(curve.y[side]) for side in (curve.x < 60, curve.x >= 90))
-    own = np.nanmean(by_distance.matrices[""][list(by_distance.rows).index("itself")])
-    return scores | {"attention_slow": slow, "attention_fast": fast, "own_weight": own}
+    return scores | {"attention_slow": slow, "attention_fast": fast}
 
 
 RIVAL = "model.head=point model.extra_inputs=false"
@@ -61,7 +60,6 @@ TABLE = Study(
         "DCNN": f"model=dcnn {RIVAL} training.learning_rate=2e-3 {budget(10, 100, 16)}",
         "HA": "model=historical_average",
         "KNN": "model=knn model.k=25 model.clock_weight=0",
-        LOW_RATE: f"{DGCN_RUN} training.learning_rate=1e-3",
     },
     unseeded=["HA", "KNN", LAST],
     measure=table_scores,
@@ -78,7 +76,7 @@ read speeds alone and train on squared error. **Cut:** each trains for a few min
         Column("MAE, step 1", "first_mae"),
         Column("Fit, s", "fit_seconds", ".0f"),
     ],
-    kept=["attention_slow", "attention_fast", "own_weight"],
+    kept=["attention_slow", "attention_fast"],
     published={
         row: dict(zip(("mae", "mape", "rmse_pooled"), figures, strict=True))
         for row, figures in PUBLISHED.items()

@@ -116,11 +116,11 @@ TABLE = Study(
     title="Table 4.2: ensembles by their size",
     data="amsterdam",
     shared=f"dataset=amsterdam dataset.sensors=[{','.join(map(str, range(38, 59)))}] "
-    f"{SMALL} model.congested_below={JAM} {budget(8, 100, 16)}",
+    f"{SMALL} model.congested_below={JAM} {budget(7, 100, 16)}",
     runs={"the ensembles": "", PLAIN: "model.members=1 model.head=point"},
     measure=table_rows,
     note="""
-**Cut** to links 38–58, and to 2 blocks of 16 channels from 10 of 64. Each member trains for 800 batches, at a rate of 0.01. As in the thesis,
+**Cut** to links 38–58, and to 2 blocks of 16 channels from 10 of 64. Each member trains for 700 batches, at a rate of 0.01. As in the thesis,
 only windows near a speed under 40 km/h are trained on and scored, errors are those of the mean in km/h, and the NLL is of speeds as shares of
 their range. Nothing is calibrated. A row for K under 15 is the mean over 15 choices of the members.
 """,

@@ -30,26 +30,27 @@ def by_group(folder: Path) -> Scores:
 DATA = 'dataset=ngsim dataset.unseen_sites=[Peach] \'dataset.validation=["*Lanker-2_23_*","*US101-10_3_*"]\''
 SMALL = (
     "model=uqnet_paper model.width=32 model.polyline_layers=1 model.cells=256 model.refined=96 "
-    f"training.learning_rate=3e-3 {budget(6, 200, 8)}"
+    "training.learning_rate=3e-3"
 )
+BUDGET = budget(6, 200, 16)
 TABLE = Study(
     name="li_table_5_1",
     title="Table 5.1: misses on seen and unseen sites",
     data="ngsim",
     shared=DATA,
     runs={
-        UQNET: f"{SMALL} model.members=1",
-        NO_CAUSE: f"{SMALL} model.members=1 model.lam=0",
-        RIVAL: f"model=vectornet model.width=32 training.learning_rate=3e-3 {budget(6, 200, 8)}",
+        UQNET: f"{SMALL} {BUDGET} model.members=1",
+        NO_CAUSE: f"{SMALL} {BUDGET} model.members=1 model.lam=0",
+        RIVAL: f"model=vectornet model.width=32 training.learning_rate=3e-3 {BUDGET}",
         "`kinematic`": "model=kinematic",
     },
     seeds=3,
     unseeded=["`kinematic`"],
     measure=by_group,
     note="""
-INTERACTION cannot be had, so these train on a few thousand cases from two sites, and Peachtree Street is unseen. **Cut** to a width of 32
-from 128, one layer of attention within a line from three, and 1,200 batches, at a rate of 0.003. The loss is estimated from 256 points of the
-map, and only its likeliest 96 blocks are scored finely. As in the thesis, each row is a single network; the claims on uncertainty use three.
+INTERACTION cannot be had, so these train on 11,260 overlapping cases from two sites, and Peachtree Street is unseen. **Cut** to a width of 32
+from 128, one layer of attention within a line from three, and 1,200 batches of 16, at a rate of 0.003. The loss is estimated from 256 points of the
+map, and only its likeliest 96 blocks are scored finely. As in the thesis, each row is a single network; the claims on uncertainty use three, of 800 batches.
 """,
     columns=[
         Column("Miss rate, seen", "miss_rate_seen", ".1%"),
@@ -68,7 +69,7 @@ UNCERTAINTY = Study(
     title="Figures 5.5 and 5.9",
     data="ngsim",
     shared=DATA,
-    runs={ENSEMBLE: f"{SMALL} model.members=3"},
+    runs={ENSEMBLE: f"{SMALL} {budget(4, 200, 16)} model.members=3"},
     measure=by_group,
     kept=[
         "log_likelihood",

@@ -14,6 +14,9 @@ from trafficcli.models.trajectory.inputs import AGENT_FEATURES, LANE_FEATURES, M
 Batch = Mapping[str, Tensor]
 # Added to a score, this leaves no weight, and unlike -inf it is safe where all are masked.
 MASKED = -1e9
+# At the usual first weights, a point's features are nearly linear over the whole map, and a short
+# training finds no peak in it.
+PLACE_GAIN = 10
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,9 @@ class Decoder(nn.Module):
             nn.init.zeros_(self.aim.weight)
         else:
             self.query, self.keys = dense(2, width, width), nn.Linear(width, width)
+            with torch.no_grad():
+                for weights in (*self.place.parameters(), *self.query[:1].parameters()):
+                    weights.mul_(PLACE_GAIN)
 
     def forward(self, context: Context, batch: Batch, cells: Tensor) -> Tensor:
         """Logits [case, cell] for cells [case, cell, 2]."""
