@@ -15,7 +15,7 @@ Batch = Mapping[str, Tensor]
 # Added to a score, this leaves no weight, and unlike -inf it is safe where all are masked.
 MASKED = -1e9
 # At the usual first weights, a point's features are nearly linear over the whole map, and a short
-# training finds no peak in it.
+# training may find no peak in it.
 PLACE_GAIN = 10
 
 
