@@ -8,6 +8,7 @@ from safetensors.numpy import load_file
 
 from papers.declarations import Claim, Column, Paper, Scores, Study, standard_scores
 from papers.results import Measured
+from papers.wording import listed
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.files import read_json
 from trafficcli.runs.folder import RunFolder
@@ -248,10 +249,6 @@ This is [`gru_kf`](models/filters.md#how-much-is-the-filters), calibrated, over 
 A fixed gain takes each reading at its word.
 """,
 )
-
-
-def listed(figures: Iterable[float], style: str = ".2f") -> str:
-    return ", ".join(format(figure, style) for figure in figures)
 
 
 def moves(table: Measured, first: str, last: str, score: str) -> list[tuple[float, float]]:
