@@ -249,6 +249,7 @@ NAMES = {
     "runs.kinds.leaderboards.TABLED_SENSORS": "runs.kinds.leaderboard_pages.TABLED_SENSORS",
     "runs.mirror.store.log": "notices.log",
     "runs.pipeline.Run": "runs.detector_run.DetectorRun",
+    "reporting.data_summary.USUAL_ROLES": "data.reading._USUAL_ROLES",
     "runs.search.Grid": "_studies.sweep.search.GridSearch",
     "runs.serving.describe_for_mlflow": "runs.mirror.model_files.describe_for_mlflow",
     "runs.spec.log": "notices.log",

@@ -73,6 +73,8 @@ trafficcli.data.datasets.files.Files:
   each_row: null
   only: null
   add_up: null
+  repeats: mean
+  insist: true
   path: null
 trafficcli.data.datasets.i5.Interstate5:
   name: i5

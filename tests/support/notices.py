@@ -13,7 +13,7 @@ def notice_codes():
         for call in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(call, ast.Call):
                 words = call.args if _name(call.func) == "partial" else [call.func, *call.args]
-                raises = len(words) > 1 and _name(words[0]) in ("notify", "Notice", "warn")
+                raises = len(words) > 1 and _name(words[0]) in ("notify", "Notice", "warn", "Flaw")
                 if raises and isinstance(words[1], ast.Constant):
                     codes.add(words[1].value)
     return codes

@@ -12,6 +12,15 @@ from trafficcli.errors import UserError
 
 GROUPS = ("model", "dataset", "training", "sweep", "experiment", "launcher")
 PATH_KEYS = re.compile(r"init|dataset\.(path|rain|graph|graph_ids|map)")
+# The values of these are names and paths, which the user should not have to quote for Hydra.
+TEXT_KEYS = re.compile(
+    r"init|dataset\.(path|rain|graph|graph_ids|holidays|sheet|decimal|name|(columns|units)\.\w+)"
+)
+# These list ids and names, which must not become numbers: 12_1 is not 121.
+_TEXT_LISTS = re.compile(
+    r"(dataset|dataset\.route|compare)\.sensors|compare\.groups\.\w+"
+    r"|dataset\.(only|add_up|across|group|known_ahead|columns\.\w+)"
+)
 # Hydra would read these as something other than text.
 RESERVED = ("null", "true", "false", "inf", "nan")
 
@@ -30,6 +39,25 @@ def spelled_for(key: str, value: Any) -> str:
             # Absolute, so that the saved config works from any folder.
             value = Path(value).expanduser().absolute()
     return _spelled(value)
+
+
+def with_text_quoted(word: str) -> str:
+    """A typed override, with its value or each item of its list quoted where that is text."""
+    key, _, value = word.partition("=")
+    is_one_list = re.fullmatch(r"""\[('[^']*'|"[^"]*"|[^]])+]""", value) and "${" not in value
+    if is_one_list and _TEXT_LISTS.fullmatch(key_of(key)):
+        return f"{key}=[{','.join(map(quoted, split_list(value)))}]"
+    if not TEXT_KEYS.fullmatch(key_of(key)) or value in ("null", ""):
+        return word
+    if PATH_KEYS.fullmatch(key_of(key)) or key_of(key) == "dataset.holidays":
+        return as_override(key, unquote(value))
+    return f"{key}={quoted(unquote(value.strip()))}"
+
+
+def with_ids_quoted(word: str) -> str:
+    """As `with_text_quoted`, for a word from Python, whose other values are in Hydra's grammar."""
+    is_list = _TEXT_LISTS.fullmatch(key_of(word)) and word.endswith("]") and "\\" not in word
+    return with_text_quoted(word) if is_list else word
 
 
 def as_overrides(settings: Mapping[str, Any]) -> Iterator[str]:

@@ -13,9 +13,10 @@ import pandas as pd
 import pyarrow.parquet
 
 from trafficcli._config.composing import choices
-from trafficcli._config.overrides import as_override, as_overrides, file_overrides
+from trafficcli._config.overrides import as_override, as_overrides, file_overrides, with_ids_quoted
 from trafficcli._config.request import Request, key_of
-from trafficcli.data.readers.cells.sheets import as_arrow
+from trafficcli.data.datasets.files import FRAME_FILE
+from trafficcli.data.readers.cells.sheets import as_arrow, in_pandas
 from trafficcli.errors import UserError
 from trafficcli.models.base import Model
 from trafficcli.plugins import trust
@@ -55,6 +56,7 @@ def requesting(
     **named: Any,
 ) -> Iterator[Request]:
     """The request, for as long as it is worked on. named: any of `SHORTHANDS` and `PLACES`."""
+    data = in_pandas(data)
     given = {name: value for name, value in named.items() if value is not None}
     places: dict[str, Any] = {n: Path(given.pop(n)).expanduser() for n in PLACES if n in given}
     words = [*override_words(overrides), *more]
@@ -91,8 +93,8 @@ def names_a_dataset(data: Any, config_dir: PathLike | None) -> bool:
 def path_of(data: Any) -> str:
     if not isinstance(data, str | os.PathLike):
         raise UserError(
-            f"The data is a {type(data).__name__}. Give a pandas DataFrame with the times in its "
-            "index or in a column, a path, or the name of a data set."
+            f"The data is a {type(data).__name__}. Give a table of pandas, Polars or Arrow with "
+            "the times in its index or in a column, a path, or the name of a data set."
         )
     return os.fspath(data)
 
@@ -126,7 +128,8 @@ def model_words(model: ModelChoice | None) -> list[str]:
 def override_words(overrides: Overrides | None) -> list[str]:
     if isinstance(overrides, Mapping):
         return list(as_overrides(overrides))
-    return [overrides] if isinstance(overrides, str) else list(overrides or ())
+    words = [overrides] if isinstance(overrides, str) else overrides or ()
+    return list(map(with_ids_quoted, words))
 
 
 def _time_zone(frame: pd.DataFrame) -> str | None:
@@ -138,6 +141,6 @@ def _time_zone(frame: pd.DataFrame) -> str | None:
 
 
 def _as_file(data: pd.DataFrame | pd.Series, folder: Path) -> str:
-    path = folder / "table.parquet"
+    path = folder / FRAME_FILE
     pyarrow.parquet.write_table(as_arrow(pd.DataFrame(data)), path, compression="zstd")
     return str(path)

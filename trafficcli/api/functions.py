@@ -39,6 +39,7 @@ from trafficcli.api.arguments import (
 )
 from trafficcli.api.results import ForecastResult, Inspection, SyncResult
 from trafficcli.api.syncing import sync_runs
+from trafficcli.data.readers.cells.sheets import in_pandas
 from trafficcli.errors import UserError
 from trafficcli.runs.folder import model_folder
 from trafficcli.runs.isolation import isolated
@@ -159,6 +160,7 @@ def forecast(
     if run is None:
         with requesting(data, None, overrides, device=device, **more) as request:
             return forecasting.forecast_without_run(request)
+    data = in_pandas(data)
     path, named = _run_path(run), names_a_dataset(data, config_dir)
     readings = pd.DataFrame(data) if isinstance(data, pd.DataFrame | pd.Series) else path_of(data)
     with requesting(data if named else None, None, overrides, **more) as request:

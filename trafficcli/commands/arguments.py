@@ -1,28 +1,15 @@
 """Sorting a command's words into flags, paths and Hydra overrides."""
 
 import argparse
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn, Self
 
-from trafficcli._config.overrides import (
-    PATH_KEYS,
-    as_override,
-    file_overrides,
-    quoted,
-    split_list,
-    unquote,
-)
+from trafficcli._config.overrides import file_overrides, split_list, unquote, with_text_quoted
 from trafficcli._config.request import Request, key_of
 from trafficcli.errors import UserError
 from trafficcli.reporting.text.terminal import print_facts
-
-# The values of these are names and paths, which the user should not have to quote for Hydra.
-TEXT_KEYS = re.compile(
-    r"init|dataset\.(path|rain|graph|graph_ids|holidays|sheet|decimal|name|(columns|units)\.\w+)"
-)
 
 
 class _Flags(argparse.ArgumentParser):
@@ -68,10 +55,8 @@ class Arguments:
                 options[key.lstrip("+")] = unquote(value)
             elif key == "data":
                 overrides[:0] = file_overrides(unquote(value), set(map(key_of, parsed.words)))
-            elif TEXT_KEYS.fullmatch(key_of(word)):
-                overrides.append(_as_text(key, value))
             else:
-                overrides.append(word)
+                overrides.append(with_text_quoted(word))
         config = parsed.config_dir, parsed.config_name
         return cls(options, overrides, *config, bool(parsed.cfg), parsed.multirun)
 
@@ -104,14 +89,3 @@ class Arguments:
         if path := self.path(key):
             return path
         raise UserError(f"This command needs {key}=..., as in {key}={example}.")
-
-
-def _as_text(key: str, value: str) -> str:
-    """The override with its value, or each item of its list, quoted."""
-    if value == "null":
-        return f"{key}=null"
-    if PATH_KEYS.fullmatch(key_of(key)) or key_of(key) == "dataset.holidays":
-        return as_override(key, unquote(value))
-    if ".columns." in key and value.startswith("[") and value.endswith("]"):
-        return f"{key}=[{','.join(map(quoted, split_list(value)))}]"
-    return f"{key}={quoted(unquote(value.strip()))}"

@@ -15,12 +15,13 @@ from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
+from trafficcli.data.readers.cells.sheets import in_pandas
 from trafficcli.data.readers.options import NoReadingsError
 from trafficcli.data.reading import Reading
 from trafficcli.data.resampling import bridge_gaps, extended
 from trafficcli.data.task import Task
 from trafficcli.data.units import duration
-from trafficcli.errors import UserError, abridge, counted
+from trafficcli.errors import UserError, abridge, counted, suggest
 from trafficcli.files import read_json, write_json
 from trafficcli.migrations import migrated
 from trafficcli.notices import notify, pass_on, period_of
@@ -44,6 +45,7 @@ NOT_INHERITED = {
     "start",
     "holidays",
 }
+FIXED_BY_TRAINING = ("split", "spoil", "min_observed", "graph", "graph_ids")
 # Besides `columns`, these hold only for files that are laid out like the training data.
 NAMING_COLUMNS = ("header_rows", "across", "group", "only", "add_up")
 # Of the speeds' 85th percentile to that in training; a mile is 1.6 km.
@@ -97,11 +99,14 @@ class TrainedModel:
         The table's `attrs["notices"]` has the notices, each as a dict.
         """
         with isolated():
-            return with_notices(self.forecast_panel(self.read(data, **options), quantiles))
+            table = self.forecast_panel(self.read(data, **options), quantiles)
+            return with_notices(of_sensors(table, options.get("sensors")))
 
     def read(self, data: Readings, **options: Any) -> Panel:
         """`data` in the model's sensors, units and interval, up to its last reading."""
         layout = self.predictor.model.layout
+        if fixed := [key for key in FIXED_BY_TRAINING if key in options]:
+            raise UserError(f"dataset.{fixed[0]} is fixed by the run. Give it to `traffic train`.")
         source = _source(data)
         from_run = {"default_variable": layout.task.target, "timezone": self._zone}
         settings = {**self.reading, **from_run, **options}
@@ -213,6 +218,15 @@ class TrainedModel:
             )
 
 
+def of_sensors(table: pd.DataFrame, sensors: Sequence[str] | None) -> pd.DataFrame:
+    """The forecasts of these sensors, which have had the help of all the others. None is all."""
+    known = list(table["sensor"].unique())
+    for sensor in (wanted := list(map(str, sensors or known))):
+        if sensor not in known:
+            raise UserError(f"The run forecasts no sensor '{sensor}'. {suggest(sensor, known)}")
+    return table[table["sensor"].isin(wanted)].reset_index(drop=True)
+
+
 def up_to_last_reading(panel: Panel, variable: str) -> Panel:
     """The rows after it become `upcoming`, for the inputs that are known ahead."""
     reported = np.flatnonzero(~np.isnan(panel.readings(variable)).all(axis=1))
@@ -255,7 +269,7 @@ def check_known_ahead(panel: Panel, layout: Layout) -> None:
 
 
 def _source(data: Readings | pd.Series) -> pd.DataFrame | str:
-    if isinstance(data, pd.DataFrame | pd.Series):
+    if isinstance(data := in_pandas(data), pd.DataFrame | pd.Series):
         return pd.DataFrame(data)
     if not isinstance(data, str | os.PathLike):
         raise UserError(f"The data is a {type(data).__name__}. Give a DataFrame or a path.")

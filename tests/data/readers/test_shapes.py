@@ -222,7 +222,7 @@ def test_the_mode_and_a_percentile_are_named():
 
 def test_whole_numbers_without_a_name_are_not_taken_for_speeds():
     path = lines("time,A7", "{r.time},{r.speed:.0f}", ONE)
-    with pytest.raises(UserError, match=r"dataset\.variable=flow"):
+    with pytest.raises(UserError, match=r"dataset\.variable=speed"):
         read(path)
     assert read(path, variable="speed").variables == ("speed",)
 
@@ -251,11 +251,9 @@ def test_a_unit_that_cannot_be_converted_is_not_dropped_in_silence(header, row):
     assert noted(read(lines(header, "{r.time}," + row, ONE)), "cannot be converted")
 
 
-@pytest.mark.parametrize(
-    ("header", "cause"), [("sensor", "'sensor' is empty"), ("note", "none of its columns")]
-)
-def test_a_lack_of_sensor_ids_is_named(header, cause):
-    with pytest.raises(UserError, match=cause):
+@pytest.mark.parametrize("header", ["sensor", "note"])
+def test_a_lack_of_sensor_ids_is_named(header):
+    with pytest.raises(UserError, match="No column tells such rows apart"):
         read(lines(f"time,{header},speed", "{r.time},,{r.speed}"))
 
 
@@ -356,7 +354,7 @@ def test_sheets_of_classes_give_way_to_that_of_all_vehicles():
 
 
 def test_columns_that_may_be_two_variables_are_asked_about():
-    with pytest.raises(UserError, match="does not say what the numbers"):
+    with pytest.raises(UserError, match="nothing says what they measure"):
         read(lines("time,D1Z,D1B,D2Z,D2B", "{r.time},{r.flow},{r.trucks},{r.cars},{r.trucks}", ONE))
 
 

@@ -54,6 +54,14 @@ def instants_in_order(times: Array, zone: str | None) -> Array:
     return first
 
 
+def may_repeat(times: pd.DatetimeIndex, zone: str | None) -> Array:
+    """Whether each clock time is in the hour that comes twice; with no zone, in a likely one."""
+    if zone is None or is_fixed_offset(zone):
+        return (times.day_of_week == 6) & (times.hour < 4) & times.month.isin([3, 4, 10, 11])
+    first, second = (to_instants(times.to_numpy(), zone, later) for later in (False, True))
+    return second > first
+
+
 def is_fixed_offset(zone: str) -> bool:
     """Whether it is a mere distance from UTC, such as UTC+01:00, and not the zone of a place."""
     return zone.startswith(("UTC+", "UTC-"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,10 +19,14 @@ from trafficcli.data.readers.assemble.tables import Data, read_tables
 from trafficcli.data.readers.assemble.trips import clean_trips, mean_journeys
 from trafficcli.data.readers.columns.keys import shared_keys
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import ReadOptions
+from trafficcli.data.readers.options import NoReadingsError, ReadOptions
+from trafficcli.data.readers.reader import read_checked
 from trafficcli.data.readers.vocabulary import COVARIATES, VARIABLES
 from trafficcli.data.splits import Split
 from trafficcli.errors import UserError
+
+# The name under which a table from Python is kept as a file.
+FRAME_FILE = "table.parquet"
 
 
 class Files(Dataset, ReadOptions):
@@ -52,23 +57,33 @@ class Files(Dataset, ReadOptions):
         remembered: Mapping[str, Any] | None = None,
     ) -> Panel:
         """expected, split: as for `assemble`. remembered: how a run read its training data."""
-        notes, options = Notes(remembered), self._options()
+        is_frame = not isinstance(data, str) or (self.keep_copy and Path(data).name == FRAME_FILE)
+        read = partial(self._unchecked, expected=expected, split=split)
+        path, is_feed = None if is_frame else str(data), expected is not None
+        return read_checked(read, data, self._options(), path, dict(remembered or {}), is_feed)
+
+    def _unchecked(
+        self,
+        data: Data,
+        options: ReadOptions,
+        notes: Notes,
+        expected: pd.Timedelta | None,
+        split: Split | None,
+    ) -> Panel:
         records, places = read_tables(data, options, notes)
         trips = None
         if self.clean == "st_dbscan":
             trips = clean_trips(records, options, self.st_dbscan, notes)
             keys = shared_keys([part.keys for part in records])
-            records = [replace(mean_journeys(trips, pd.Timedelta(self.interval)), keys=keys)]
-            options = ReadOptions(interval=self.interval, stamp="start", clock_changes=False)
+            records = [replace(mean_journeys(trips, pd.Timedelta(options.interval)), keys=keys)]
+            options = ReadOptions(interval=options.interval, stamp="start", clock_changes=False)
         panel = assemble(records, options, notes, expected, split)
         if not panel.variables:
-            raise UserError("The data holds no speed, flow or journey time. Check dataset.columns.")
+            raise NoReadingsError("The data holds no speed, flow or journey time.")
         ids = notes.remembered.get("column_ids", ())
         if len(ids) == len(panel.sensors) and are_column_numbers(panel.sensors):
             panel = replace(panel, sensors=tuple(ids))
-        return replace(
-            locate(panel, places) if len(places) else panel, notes=tuple(notes.guesses), trips=trips
-        )
+        return replace(locate(panel, places) if len(places) else panel, trips=trips)
 
     def smooth(self, panel: Panel) -> Panel:
         if self.faults == "keep":
@@ -80,5 +95,6 @@ class Files(Dataset, ReadOptions):
         extra_inputs = {
             name: name for name in self.known_ahead if name not in (*VARIABLES, *COVARIATES)
         }
-        keys: dict[str, Any] = dict(self) | {"columns": extra_inputs | self.columns}
+        keys = {name: getattr(self, name) for name in ReadOptions.model_fields}
+        keys["columns"] = extra_inputs | self.columns
         return ReadOptions.model_construct(**keys)

@@ -2,11 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from trafficcli.data.readers.options import DateOrder
+from trafficcli.data.readers.account import Account
+from trafficcli.data.readers.options import DateOrder, Keys
 from trafficcli.data.readers.time_zones import ZoneEvidence
 from trafficcli.notices import Period, notify
+
+if TYPE_CHECKING:
+    from trafficcli.data.readers.cells.sheets import Sheet
 
 
 class Notes:
@@ -15,6 +19,8 @@ class Notes:
     remembered: the keys with which a run's training data was read.
     date_order, variable, encoding: as an earlier table of the same data settled them.
     pages: for each page of a longer answer, its own rows and those of all pages.
+    table: the one that was being read last, in long form. agreed: keys for each shared header.
+    words: for a column of words, those that it has held; a word's code is its place from 1.
     """
 
     MOST_OF_A_KIND = 3
@@ -27,6 +33,10 @@ class Notes:
         self.variable: str | None = None
         self.encoding: str | None = self.remembered.get("encoding")
         self.pages: list[tuple[int, int]] = []
+        self.account = Account()
+        self.table: Sheet | None = None
+        self.agreed: dict[tuple[str, ...], Keys] = {}
+        self.words = {name: list(known) for name, known in self.remembered.get("words", {}).items()}
         self.zones = ZoneEvidence()
         self._topics: set[str] = set()
 

@@ -1,6 +1,7 @@
 """What a user can say about a file when guessing cannot do it."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -32,13 +33,16 @@ Span = Annotated[list[str], AfterValidator(_check_span)]
 Pairs = Annotated[list[str], AfterValidator(_check_pairs)]
 Interval = Annotated[str, AfterValidator(_check_interval)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+# Options by their dotted names under `dataset.`, as in {"columns.flow": "Total"}.
+Keys = dict[str, Any]
+_BY_ROLE = ("columns", "units")
 
 
 class ReadOptions(Settings):
     """Whatever is left out is guessed from the file."""
 
     columns: dict[str, str | list[str] | None] = Field(default_factory=dict)
-    """For each role a name, a number from 1, or a list; null is guessed. Add others with a +."""
+    """For each role a name, a number from 1, a list or a pattern; add other roles with a +."""
     units: dict[str, str | None] = Field(default_factory=dict)
     """km/h, mph or m/s; veh or a rate such as veh/h; fraction or %; s or min."""
     variable: str | None = None
@@ -78,6 +82,10 @@ class ReadOptions(Settings):
     """A column and a value, or several such pairs: the rows to read."""
     add_up: list[str] | None = None
     """Columns for lanes or vehicle classes that together make a sensor's flow."""
+    repeats: Literal["mean", "last"] = "mean"
+    """Of different values for one sensor and time, last takes the last one for a correction."""
+    insist: bool = False
+    """Accept a reading that the checks take for nonsense, with a warning."""
 
     @field_validator("timezone")
     @classmethod
@@ -108,10 +116,31 @@ class ReadOptions(Settings):
     def missing_codes(self) -> list[float | str]:
         return self.missing if isinstance(self.missing, list) else [self.missing]
 
+    def as_keys(self) -> Keys:
+        """Those that differ from the defaults."""
+        keys = {f"{kind}.{k}": v for kind in _BY_ROLE for k, v in getattr(self, kind).items() if v}
+        changed = ((name, getattr(self, name), usual) for name, usual in ReadOptions())
+        return keys | {k: v for k, v, usual in changed if v != usual and k not in _BY_ROLE}
 
-class NoReadingsError(UserError):
+    def with_keys(self, keys: Keys) -> Self:
+        update: Keys = {kind: dict(getattr(self, kind)) for kind in _BY_ROLE}
+        for key, value in keys.items():
+            kind, _, name = key.rpartition(".")
+            update.get(kind, update)[name] = value
+        return self.model_copy(update=update)
+
+
+class LayoutError(UserError):
+    """The file opens, but its layout is not understood. Other keys may read it."""
+
+
+class NoReadingsError(LayoutError):
     """The file is no table of readings. In a folder, such a file is passed over."""
 
 
-class UndecidedError(UserError):
-    """The table alone leaves a question open. Another table of the same data may settle it."""
+class UndecidedError(LayoutError):
+    """The table alone leaves a question open. Another table or the audit may settle it."""
+
+    def __init__(self, message: str, answers: Iterable[Keys] = ()) -> None:
+        super().__init__(message)
+        self.answers = list(answers)

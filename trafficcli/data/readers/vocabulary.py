@@ -12,6 +12,7 @@ from trafficcli.data import variables
 from trafficcli.data.panel import SPOT_SPEED
 
 VARIABLES, COVARIATES = tuple(variables.VARIABLES), tuple(variables.COVARIATES)
+TRAFFIC = ("flow", "speed", "journey_time")
 
 # Matched against a name's words in this order, so "travel time" is not taken for a time.
 MEASURES = {
@@ -100,6 +101,7 @@ IDENTITIES = {
     "longitude": r"(start )?(lon|lng|long|longitude)",
     "road": r"fwy|freeway|road|highway",
 }
+FLAGS = r"status|flags?|quality|valid"
 # What a status says of a reading that was not measured.
 MADE_UP = (
     r"imput\w+|estim\w+|interpol\w+|infilled|patched|gesch(a|ae)tzt|geschat|stimato"
@@ -125,7 +127,7 @@ ID_WORDS = r"id|code|no|nr|num|number|ref|reference|key|identifiant|codigo|codic
 # Best first.
 SENSOR_NAMES = (
     rf"({PLACES}) ?(id|code|no|nr|number|ref)|(id|identifiant) ({PLACES})",
-    PLACES,
+    f"{PLACES}|(unique|item|series) id",
     rf"({PLACES}) ?name",
     rf"\w+ ({PLACES}) (id|number)",
     rf"({PLACES}|{MORE_PLACES}) ?({ID_WORDS})( \d+)?|({ID_WORDS}) ?(de )?({PLACES}|{MORE_PLACES})",
@@ -136,7 +138,9 @@ TIME_NAMES = (
     r".*\b(date ?time|time ?stamp|tstamp|time|date|datum|zeit\w*|tijd\w*|heure|fecha|hora|begin"
     r"|start|epoch|ts|ds|t|day|tag|interval|period|^\d+ minutes|dato|data|pvm)\b.*"
 )
-DATE_NAMES = r".*\b(date|datum|dato|data|fecha|pvm|day|tag|jour|dia|yymmdd|дата|日期|日付|일자)\b.*"
+DATE_NAMES = (
+    r".*\b(date|datum|dato|data|fecha|pvm|day|tag|jour|dia|(yy)?yymmdd|ymd|дата|日期|日付|일자)\b.*"
+)
 HOUR_NAMES = r"h|hh|hrs?|hours?|stunde|std|uur|heure|hora?|ora|timme|tunti|klo|godzina|час|时|時|시"
 CLOCK_NAMES = (
     rf"((local|start|end|from|count) )?"
@@ -176,7 +180,7 @@ UNITS = {
         r"veh h lane": "veh/h/lane",
         r"(veh\w*|kfz|fz|vtg) (per )?(h|hr|hour|u)|vph|hourly|horaire|per hour": "veh/h",
         r"(?:veh\w*|per) (\d+) ?min\w*": r"veh/\1min",
-        r"counts?|volume|anzahl|aantal|antall?|vehicles|^kfz|trafik+m(en|an)gde?": "veh",
+        r"counts?|volume|anzahl|aantal|antall?|vehicles|veh$|^kfz|trafik+m(en|an)gde?": "veh",
     },
     "occupancy": {r"pct|percent|taux": "%"},
     "rain": {r"mm h|1 h": "mm/h", r"mm": "mm"},

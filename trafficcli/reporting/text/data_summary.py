@@ -1,8 +1,5 @@
 """A panel in a few words, and in a picture."""
 
-import re
-import shlex
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +7,7 @@ from trafficcli.arrays import Array
 from trafficcli.data.cleaning.faults import describe
 from trafficcli.data.cleaning.health import dead_sensors, stuck_sensors
 from trafficcli.data.panel import Panel
-from trafficcli.data.reading import Reading
+from trafficcli.data.reading import Reading, as_word
 from trafficcli.data.resampling import resample
 from trafficcli.data.splits import Periods
 from trafficcli.data.task import Task
@@ -20,8 +17,6 @@ from trafficcli.errors import abridge, counted
 from trafficcli.exhibits import Heatmaps, time_labels, with_unit
 
 PICTURE_COLUMNS, MOST_FAULTS = 1000, 20
-# Those that `dataset.columns` has without a `+`.
-USUAL_ROLES = ("time", "sensor", "lane", "speed", "flow", "occupancy", "journey_time", "rain")
 
 
 def span(panel: Panel, rows: range) -> str:
@@ -85,15 +80,19 @@ def fault_facts(faults: pd.DataFrame) -> dict[str, str]:
 
 
 def reading_facts(reading: Reading) -> dict[str, str]:
-    """A few cells beside what they became, the columns left unused, and the keys for all this."""
+    """A few cells beside what they became, an account of all cells, and the keys for all this."""
     facts = {}
     for number, example in enumerate(reading.examples, 1):
         cells = ", ".join(f"{name} = '{cell}'" for name, cell in example.cells.items())
         values = ", ".join(f"{name} {_number(value)}" for name, value in example.values.items())
         facts[f"Example {number}"] = f"{example.line}: {cells}"
         facts[f"Result {number}"] = f"{example.sensor} from {example.time}: {values}"
+    fates = ", ".join(f"{count:,} {fate}" for fate, count in reading.cells.items() if count)
+    facts["Cells"] = f"{sum(reading.cells.values()):,}: {fates}"
+    if reading.passed_over:
+        facts["Passed over"] = abridge(reading.passed_over)
     facts["Unused"] = abridge((f"'{name}'" for name in reading.unused), 24) or "none"
-    words = (_as_word(key, value) for key, value in reading.keys.items())
+    words = (as_word(key, value) for key, value in reading.keys.items())
     return facts | ({"Keys": " ".join(words)} if reading.keys else {})
 
 
@@ -117,19 +116,6 @@ def time_space(panel: Panel, variable: str) -> Heatmaps:
 
 def _number(value: float) -> str:
     return "missing" if np.isnan(value) else f"{value:.5g}"
-
-
-def _as_word(key: str, value: str | list[str]) -> str:
-    """A key as it is typed on the command line, with the quotes that it and the shell need."""
-
-    def quoted(text: str) -> str:
-        is_bare = re.fullmatch(r"[A-Za-z][\w/-]*|0|[1-9]\d*[a-z]*", text, re.ASCII)
-        is_word = text.lower() not in ("null", "true", "false", "inf", "nan")
-        return text if is_bare and is_word else '"' + text.replace('"', '\\"') + '"'
-
-    spelled = quoted(value) if isinstance(value, str) else f"[{','.join(map(quoted, value))}]"
-    is_new = key.startswith("columns.") and key.removeprefix("columns.") not in USUAL_ROLES
-    return shlex.quote(f"{'+' * is_new}dataset.{key}={spelled}")
 
 
 def _steps(count: int, panel: Panel) -> str:

@@ -26,7 +26,7 @@ from trafficcli.runs.kinds.leaderboards import check_detector_settings, rank_for
 from trafficcli.runs.kinds.settings import LeaderboardSettings
 from trafficcli.runs.reports import review_of
 from trafficcli.runs.spec import Spec
-from trafficcli.runs.trained import Readings, TrainedModel
+from trafficcli.runs.trained import Readings, TrainedModel, of_sensors
 
 
 class Detectors(Kind):
@@ -72,6 +72,9 @@ class Detectors(Kind):
         else:
             recent = trained.read(data, **options)
         table, model = trained.forecast_panel(recent, quantiles), trained.predictor.model
+        if chosen := options.get("sensors"):
+            table = of_sensors(table, chosen)
+            recent = recent.select(list(table["sensor"].unique()))
         picture = partial(future_chart, table, recent, model.layout)
         summary = future_table(table, model.layout)
         return FutureForecast(table, summary, picture, model, recent=recent)

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from trafficcli.arrays import Array, fill, observed_mean, ratio
+from trafficcli.arrays import Array, observed_mean
 from trafficcli.data.calendar.zones import is_fixed_offset, stepping_zone
 from trafficcli.data.panel import Panel
-from trafficcli.data.readers.assemble.grid import find_interval, interval_starts, strays
+from trafficcli.data.readers.account import Clashes
+from trafficcli.data.readers.assemble.grid import find_interval, interval_starts, strays, usual_gap
+from trafficcli.data.readers.assemble.lanes import Channel, merge_lanes
 from trafficcli.data.readers.assemble.naming import name_sensors, natural_order
 from trafficcli.data.readers.assemble.records import Records
 from trafficcli.data.readers.assemble.vehicles import USUAL_INTERVAL, count_vehicles
@@ -18,21 +20,16 @@ from trafficcli.data.readers.columns.keys import shared_keys
 from trafficcli.data.readers.columns.readings import ColumnSeries
 from trafficcli.data.readers.limits import check_size
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import ReadOptions
+from trafficcli.data.readers.options import LayoutError, ReadOptions, UndecidedError
 from trafficcli.data.readers.time_zones import SteadyClock
 from trafficcli.data.readers.vocabulary import VARIABLES, is_covariate
 from trafficcli.data.reading import Example, Reading
 from trafficcli.data.resampling import joined
 from trafficcli.data.splits import Split
 from trafficcli.data.units import conversion, count_unit, duration
-from trafficcli.errors import UserError
 
-# Above this share, differing repeats are no accident but another sensor, lane or scenario.
-MOST_CONFLICTS = 0.25
 # Few roads are this fast in mph.
 SURELY_KMH = 90
-
-Channel = tuple[str, str]
 
 
 def assemble(
@@ -81,11 +78,12 @@ def assemble(
     times = np.unique(np.concatenate(starts))
     times = times[~np.isnan(times)]
     if not len(times) or (np.diff(times) < step).any():
-        raise UserError(
+        raise LayoutError(
             "The files' times do not lie on one grid. Give files of one kind and interval."
         )
 
-    channels, local = _channels(records), clock.to_local(times)
+    channels = _channels(records)
+    stamps = pd.DatetimeIndex(clock.to_local(times).astype(np.int64).astype("datetime64[ms]"))
     found = dict.fromkeys(series.variable for part in records for series in part.series)
     variables = [*(v for v in VARIABLES if v in found), *(v for v in found if v not in VARIABLES)]
     check_size("The data", len(times) * len(channels) * len(variables))
@@ -93,10 +91,8 @@ def assemble(
     values = np.empty((len(times), len(channels), len(variables)))
     for index, variable in enumerate(variables):
         pieces = _pieces(records, starts, times, channels, variable, units, interval)
-        strict = regular and not is_covariate(variable)
-        values[:, :, index] = _place(
-            pieces, local, channels, variable, records if strict else (), notes
-        )
+        repeats = options.repeats if regular and not is_covariate(variable) else None
+        values[:, :, index] = _place(pieces, stamps, channels, variable, repeats, notes)
 
     covariates = {
         v: observed_mean(values[:, :, variables.index(v)], 1) for v in found if is_covariate(v)
@@ -104,10 +100,9 @@ def assemble(
     if covariates:
         values = values[:, :, [v not in covariates for v in variables]]
         variables = [v for v in variables if v not in covariates]
-    stamps = pd.DatetimeIndex(local.astype(np.int64).astype("datetime64[ms]"))
     known = split.training_rows(stamps) if split else slice(None)
-    sensors, values = _merge_lanes(channels, variables, values, known, notes)
-    _drop_speeds_of_nobody(variables, values, notes)
+    sensors, values = merge_lanes(channels, variables, values, known, notes)
+    variables, values = _with_words_apart(variables, values, notes)
     _guess_speed_unit(units, variables, values[known], notes)
     panel = Panel(
         stamps, sensors, tuple(variables), values, interval, units, covariates=covariates, zone=zone
@@ -120,7 +115,9 @@ def assemble(
     keys |= {"encoding": notes.encoding} if notes.encoding else {}
     unused = dict.fromkeys(name for part in records for name in part.unused)
     examples = _examples(records[0], clock.to_local(starts[0]), panel)
-    return replace(panel, reading=Reading(keys, list(unused), examples))
+    cells, passed_over = notes.account.cells, list(notes.account.passed_over)
+    reading = Reading(keys, list(unused), examples, (), cells, passed_over, notes.words)
+    return replace(panel, reading=reading)
 
 
 def _zone(options: ReadOptions, notes: Notes) -> str | None:
@@ -163,9 +160,11 @@ def _interval(
     few = all(len(part.time.values) < 3 for part in records)
     if interval := wanted or (expected if few else None):
         return interval, few
-    raise UserError(
-        f"The times in {records[0].name} have no regular interval. Set one to average over, such "
-        "as dataset.interval=5min; for single vehicles' journey times add dataset.clean=st_dbscan."
+    gap = duration(usual_gap(records)).replace(" ", "")
+    raise UndecidedError(
+        f"The times in {records[0].name} have no regular interval. dataset.interval sets one to "
+        "average over; for single vehicles' journey times, add dataset.clean=st_dbscan.",
+        [{"interval": gap}] * (not few),
     )
 
 
@@ -232,96 +231,44 @@ def _pieces(
 
 def _place(
     pieces: Iterator[tuple[Array, Array]],
-    times: Array,
+    times: pd.DatetimeIndex,
     channels: dict[Channel, int],
     variable: str,
-    strict: Sequence[Records],
+    repeats: str | None,
     notes: Notes,
 ) -> Array:
-    """[time, channel]. Repeats count once, and are averaged where they differ.
-
-    strict: the tables, if they should not repeat themselves.
-    """
+    """[time, channel]. Repeats count once. repeats: the option, or None if they are expected."""
     cells, values = (np.concatenate(p) if len(p) > 1 else p[0] for p in zip(*pieces, strict=True))
-    placed = np.full(len(times) * len(channels), np.nan)
-    placed[cells] = values
-    filled = np.count_nonzero(~np.isnan(placed))
-    if filled < len(cells):
-        clashes = np.unique(cells[~np.isclose(placed[cells], values)])
-        among = np.isin(cells, clashes)
-        placed[clashes] = pd.Series(values[among]).groupby(cells[among]).mean()
-        if strict and len(clashes):
-            row, channel = divmod(clashes[0], len(channels))
-            where = f"{list(channels)[channel][0]} at {pd.Timestamp(times[row], unit='ms')}"
-            counts = np.bincount(clashes % len(channels), minlength=len(channels))
-            sizes = np.sum(~np.isnan(placed).reshape(len(times), -1), axis=0)
-            in_one_channel = (counts > np.maximum(MOST_CONFLICTS * sizes, 12)).any()
-            if in_one_channel or len(clashes) > max(MOST_CONFLICTS * filled, 12):
-                raise _contradiction(strict, variable, where, len(clashes))
-            notes.warn(
-                "repeats_averaged",
-                f"Different values of {variable} for one time were averaged: {where}, "
-                f"{len(clashes)} in all. This is expected where the clocks go back.",
-            )
-        elif strict:
-            notes.guess("Repeated rows count once.")
-    return placed.reshape(len(times), len(channels))
+    placed = np.full((len(times), len(channels)), np.nan)
+    flat = placed.reshape(-1)
+    flat[cells] = values
+    filled = np.sum(~np.isnan(placed), axis=0)
+    if filled.sum() == len(cells):
+        return placed
+    clashes = np.unique(cells[~np.isclose(flat[cells], values)])
+    among = np.isin(cells, clashes)
+    rivals = pd.Series(values[among]).groupby(cells[among])
+    flat[clashes] = rivals.last() if repeats == "last" else rivals.mean()
+    if repeats == "mean" and len(clashes):
+        rows, columns = np.divmod(clashes, len(channels))
+        sensors = np.array([sensor for sensor, _ in channels])[columns]
+        worst = np.max(np.bincount(columns, minlength=len(filled)) / filled.clip(min=1))
+        notes.account.clashes[variable] = Clashes(
+            sensors, times[rows], rivals.nunique().to_numpy(), len(clashes) / filled.sum(), worst
+        )
+    elif repeats:
+        notes.guess("Repeated rows count once" + (", the last one." if len(clashes) else "."))
+    return placed
 
 
-def _contradiction(records: Sequence[Records], variable: str, where: str, count: int) -> UserError:
-    for part in records:
-        if part.doubt and len(np.unique(part.time.values)) < 0.75 * len(part.time.codes):
-            return UserError(
-                f"{part.name} has several rows for each time, and {part.doubt}. Export it with "
-                "the sensors' ids, or name their column with dataset.columns.sensor=NAME. If each "
-                "row is a vehicle, add dataset.each_row=vehicle."
-            )
-    return UserError(
-        f"There are several different values of {variable} for {where}, and for {count - 1} more. "
-        "Name the columns that tell them apart, as in 'dataset.columns.sensor=[A,B]' or "
-        "dataset.columns.lane=NAME, or give fewer files. If each row is a vehicle, add "
-        "dataset.each_row=vehicle."
-    )
-
-
-def _merge_lanes(
-    channels: dict[Channel, int], variables: list[str], values: Array, known: slice, notes: Notes
-) -> tuple[tuple[str, ...], Array]:
-    """Flows add up, and are missing if a lane's is; speeds are weighted by flow."""
-    lanes: dict[str, list[int]] = {}
-    for (sensor, _), index in channels.items():
-        lanes.setdefault(sensor, []).append(index)
-    if len(lanes) == len(channels):
-        return tuple(lanes), values
-    notes.guess("Lanes are merged: flows are added, and speeds weighted by flow.")
-
-    merged = np.stack(
-        [observed_mean(values[:, of_sensor], axis=1) for of_sensor in lanes.values()], axis=1
-    )
-    if "flow" in variables:
-        q = variables.index("flow")
-        for index, of_sensor in enumerate(lanes.values()):
-            flows = values[:, of_sensor, q]
-            reports = np.sum(~np.isnan(flows[known]), axis=0)
-            # A lane that is seldom open, such as a hard shoulder, is not waited for.
-            incomplete = np.isnan(flows[:, reports >= reports.max() / 2]).any(axis=1)
-            merged[:, index, q] = np.where(incomplete, np.nan, np.nansum(flows, axis=1))
-            if "speed" in variables:
-                v = variables.index("speed")
-                weighted = flows * values[:, of_sensor, v]
-                total = np.where(np.isnan(weighted), 0, flows).sum(axis=1)
-                merged[:, index, v] = fill(
-                    ratio(np.nansum(weighted, 1), total), merged[:, index, v]
-                )
-    return tuple(lanes), merged
-
-
-def _drop_speeds_of_nobody(variables: list[str], values: Array, notes: Notes) -> None:
-    if "speed" in variables and "flow" in variables:
-        speed, flow = (values[:, :, variables.index(name)] for name in ("speed", "flow"))
-        if (empty := (speed == 0) & (flow == 0)).any():
-            speed[empty] = np.nan
-            notes.guess("A speed of 0 without any vehicles is missing.")
+def _with_words_apart(variables: list[str], values: Array, notes: Notes) -> tuple[list[str], Array]:
+    """A variable such as `event` that holds words becomes `event=match`, ..., each 0 or 1."""
+    for name in sorted(set(notes.words) & set(variables)):
+        codes = values[:, :, [variables.index(name)]]
+        marks = np.where(np.isnan(codes), np.nan, codes == 1 + np.arange(len(notes.words[name])))
+        values = np.dstack([np.delete(values, variables.index(name), axis=2), marks])
+        variables = [v for v in variables if v != name] + [f"{name}={w}" for w in notes.words[name]]
+    return variables, values
 
 
 def _guess_speed_unit(

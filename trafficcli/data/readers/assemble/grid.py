@@ -61,6 +61,13 @@ def find_interval(records: Sequence[Records]) -> int | None:
     return int(interval) if regular else None
 
 
+def usual_gap(records: Sequence[Records]) -> pd.Timedelta:
+    """A round interval in which most sensors have a reading, where they come irregularly."""
+    gaps = np.concatenate([[MINUTE], *(gap for part in records[:50] for gap in _gaps(part))])
+    offered = np.array([1, 5, 10, 15, 30, 60, 120, 360, 1440]) * MINUTE
+    return pd.Timedelta(offered[offered[:-1].searchsorted(0.85 * np.median(gaps))], "ms")
+
+
 def interval_starts(
     stamps: Array, interval: int, convention: str | None, named_end: bool, notes: Notes
 ) -> Array:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -130,29 +131,31 @@ def _renamed(part: Records, rename: Callable[[str], str]) -> Records:
 
 
 def _one_spelling(records: list[Records], notes: Notes) -> list[Records]:
-    """Ids that differ by case, spaces or `.0` are one, unless they report side by side."""
+    """Ids that differ by case, spaces, leading zeros or `.0` are one, unless they overlap."""
     spellings: dict[str, list[str]] = {}
     for sensor in dict.fromkeys(sensor for part in records for sensor in _ids(part)):
-        spellings.setdefault(id_key(sensor), []).append(sensor)
+        spellings.setdefault(re.sub(r"(?<![^-])0+(?=\d)", "", id_key(sensor)), []).append(sensor)
     usual: dict[str, str] = {}
     for variants in spellings.values():
-        if len(variants) > 1 and not any(_side_by_side(part, variants) for part in records):
+        # Files of the same times may well spell one id in two cases, but 007 need not be 7.
+        together = [records] if len(set(map(id_key, variants))) > 1 else ([p] for p in records)
+        if len(variants) > 1 and not any(_side_by_side(parts, variants) for parts in together):
             kept = min(variants, key=lambda sensor: bool(re.search(r"[.,]0+$", sensor)))
             usual |= {sensor: kept for sensor in variants if sensor != kept}
     if not usual:
         return records
     pairs = abridge((f"'{other}' as '{kept}'" for other, kept in usual.items()), 4)
-    notes.warn("ids_merged", f"Ids that differ only by case, spaces or .0 are one sensor: {pairs}.")
+    notes.warn("ids_merged", f"Ids that differ by case, spaces or zeros are one sensor: {pairs}.")
     return [_renamed(part, lambda sensor: usual.get(sensor, sensor)) for part in records]
 
 
-def _side_by_side(part: Records, spellings: list[str]) -> bool:
-    if len(set(spellings).intersection(_ids(part))) < 2:
-        return False
-    if part.sensor is None:
-        return True
-    sensor, codes = part.sensor, part.time.codes
-    times = np.concatenate(
-        [np.unique(codes[sensor.where(spelling.__eq__)]) for spelling in spellings]
-    )
-    return len(np.unique(times)) < 0.75 * len(times)
+def _side_by_side(parts: Sequence[Records], spellings: list[str]) -> bool:
+    """Whether two of the spellings give one variable for the same times."""
+    times: dict[str, list[Array]] = {}
+    for part, spelling in product(parts, spellings):
+        rows = part.sensor.where(spelling.__eq__) if part.sensor else slice(None)
+        own = part.time.values[np.unique(part.time.codes[rows])]
+        for variable in {s.variable for s in part.series if part.sensor or s.sensor == spelling}:
+            times.setdefault(variable, []).append(own)
+    stamps = map(np.concatenate, times.values())
+    return any(len(np.unique(each)) < 0.75 * len(each) for each in stamps)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array
 from trafficcli.data.readers import vocabulary as names
+from trafficcli.data.readers.assemble.booking import book
 from trafficcli.data.readers.cells.coded import Coded, as_text
 from trafficcli.data.readers.cells.sheets import Columns, Sheet, Titles
 from trafficcli.data.readers.columns.formats import GENERAL, Format, format_of
@@ -21,13 +22,14 @@ from trafficcli.data.readers.columns.sensors import Identity, Rows, identify
 from trafficcli.data.readers.columns.times import Times, read_times
 from trafficcli.data.readers.columns.traffic_rows import are_vehicles
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import NoReadingsError, ReadOptions
+from trafficcli.data.readers.options import LayoutError, NoReadingsError, ReadOptions
 from trafficcli.data.readers.reshape.long_form import (
     to_long_form,
+    with_elapsed_seconds,
     with_header,
     without_shared_prefix,
 )
-from trafficcli.errors import UserError, abridge, suggest
+from trafficcli.errors import UserError, suggest
 
 PLACE_ROLES = ("postmile", "kilometre", "latitude", "longitude", "road", "direction")
 NOBODY = f"{names.TOTAL_NAMES}|nan|null|n a"
@@ -48,7 +50,7 @@ class Records:
 
     series: readings [row]. line: names the row at which a time first occurs.
     vehicles: each row is one vehicle. dated: the table, or its title, gives the day.
-    keys, unused, shown: as for `Reading`. doubt: why rows of one time may not be told apart.
+    keys, unused, shown: as for `Reading`. header: that of the long form.
     """
 
     name: str
@@ -66,7 +68,7 @@ class Records:
     keys: dict[str, Any] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
     shown: list[Shown] = field(default_factory=list)
-    doubt: str = ""
+    header: tuple[str, ...] = ()
 
 
 def read_records(sheet: Sheet, options: ReadOptions, notes: Notes) -> Records:
@@ -77,16 +79,21 @@ def read_records(sheet: Sheet, options: ReadOptions, notes: Notes) -> Records:
     elif not has_header and len(sheet.sample) == 1:
         raise NoReadingsError(f"{sheet.name} holds no table, only one line. Check the file.")
     sheet = with_header(sheet, form, options)
+    notes.account.simulated |= form.simulated
+    notes.table = sheet = with_elapsed_seconds(sheet) if form.simulated else sheet
     if form is GENERAL:
-        sheet = to_long_form(sheet, has_header, options, notes)
+        notes.table = sheet = to_long_form(sheet, has_header, options, notes)
     options = with_remembered(sheet, options, notes.remembered)
+    options = with_remembered(sheet, options, notes.agreed.get(tuple(sheet.header), {}))
     roles = find_roles(sheet, form, options, notes)
 
     columns = Columns(sheet)
     labelling = [*roles.time.values(), *roles.sensor, *roles.others.values()]
     columns.fetch(labelling, _likely_readings(sheet, roles))
     times = _times(columns, roles, form, options, notes)
-    kept = _usable_rows(columns, roles, times, notes) & _chosen_rows(columns, options)
+    usable = _usable_rows(columns, roles, times, notes)
+    kept = usable & _chosen_rows(columns, options)
+    chosen = np.count_nonzero(kept)
     if not kept.any():
         raise NoReadingsError(
             f"{sheet.name} has no row with a valid time. Check dataset.columns.time."
@@ -104,8 +111,10 @@ def read_records(sheet: Sheet, options: ReadOptions, notes: Notes) -> Records:
     sensor = identity.sensors(columns) or _site_in_titles(sheet, form, len(kept))
     lane = identity.lanes(columns)
     describe(sheet, times, identity, roles, readings.guessed, notes)
-    used = {*times.parts.values(), *identity.sensor, *identity.parts, *identity.only}
-    used |= {measure.column for measure in roles.measures} | set(roles.others.values())
+    labels = {*times.parts.values(), *identity.sensor, *identity.parts, *identity.only}
+    labels |= set(roles.others.values())
+    flows = [m for m in roles.measures if (m.variable or readings.guessed) == "flow"]
+    unused = book(columns, labels, roles.measures, flows, (usable, chosen, kept), notes.account)
     everything, time = kept.all(), times.stamps
 
     def line(stamp: float) -> str:
@@ -129,9 +138,9 @@ def read_records(sheet: Sheet, options: ReadOptions, notes: Notes) -> Records:
         vehicles,
         times.is_dated or bool(options.start),
         keys_of(sheet, times, identity, roles, readings.guessed, vehicles),
-        [name for k, name in enumerate(sheet.header) if name and k not in used],
+        unused,
         _shown(columns, identity, cells, kept),
-        _doubt(sheet, identity),
+        tuple(sheet.header),
     )
 
 
@@ -172,10 +181,10 @@ def _refuse_unread_dates(sheet: Sheet) -> None:
     for k, name in enumerate(sheet.header):
         has_digits = any(re.search(r"\d", cell) for cell in sheet.cells(k)[:5])
         if has_digits and names.mentions("date|datum|dato|fecha|year|jahr|month|monat", name):
-            raise UserError(
+            raise LayoutError(
                 f"In {sheet.name}, no date can be made of '{name}' ('{sheet.cells(k)[0]}'). Name "
-                "the parts of the time, as in 'dataset.columns.time=[Year,Month,Day,Hour]', or "
-                "give the first day with dataset.start."
+                "the parts of the time with dataset.columns.time, or the first day with "
+                "dataset.start."
             )
 
 
@@ -189,7 +198,7 @@ def _usable_rows(columns: Columns, roles: Roles, times: Times, notes: Notes) -> 
             cells = " ".join(labels.values[labels.codes[broken[0]]] for labels in written)
             first = f"{sheet.line(broken[0])}: '{cells[:60]}' is not a valid time"
             if len(broken) > max(0.02 * len(kept), 3 * sheet.unfolding.copies):
-                raise UserError(
+                raise LayoutError(
                     f"{first}, nor are {len(broken) - 1} more. "
                     "Check dataset.columns.time and dataset.date_order."
                 )
@@ -199,9 +208,9 @@ def _usable_rows(columns: Columns, roles: Roles, times: Times, notes: Notes) -> 
     for labels in map(columns.labels, roles.sensor[:1]):
         nobody = labels.where(lambda name: not name or names.matches(NOBODY, name))
         if len(unowned := np.flatnonzero(kept & nobody)) == kept.sum() > 0:
-            raise UserError(
+            raise LayoutError(
                 f"In {sheet.name}, '{sheet.header[roles.sensor[0]]}' names no sensor in any row. "
-                "Fill it, or name another column with dataset.columns.sensor=NAME."
+                "Fill it, or name another column with dataset.columns.sensor."
             )
         if len(unowned):
             notes.warn(
@@ -283,15 +292,3 @@ def _shown(
         named = {sheet.header[k] or str(k + 1): row_cells[k].strip() for k in sorted(row_cells)}
         shown.append(Shown(int(np.count_nonzero(kept[:row])), sheet.line(row), named))
     return shown
-
-
-def _doubt(sheet: Sheet, identity: Identity) -> str:
-    if identity.sensor:
-        return ""
-    pattern = "|".join(names.SENSOR_NAMES)
-    empty = [
-        n for k, n in enumerate(sheet.header) if names.matches(pattern, n) and not sheet.cells(k)
-    ]
-    if empty:
-        return f"its column '{empty[0]}' is empty"
-    return f"none of its columns ({abridge(sheet.header)}) names the sensor"

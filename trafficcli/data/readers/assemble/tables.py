@@ -1,7 +1,11 @@
-"""The reader's front door: files or a frame in, records and the sensors' places out."""
+"""All the tables of some data: files or a frame in, records and the sensors' places out."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -11,16 +15,22 @@ from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.assemble.places import read_places
 from trafficcli.data.readers.assemble.records import Records, read_records
 from trafficcli.data.readers.cells.date_order import AmbiguousDatesError, DateHints, choose_order
-from trafficcli.data.readers.cells.sheets import Sheet, from_frame
+from trafficcli.data.readers.cells.sheets import Sheet, from_frame, numbers_in
+from trafficcli.data.readers.columns.keys import agreed_keys
 from trafficcli.data.readers.columns.names import is_percentile, is_statistic, parse_name
 from trafficcli.data.readers.files import sources
 from trafficcli.data.readers.files.containers import read_sheets
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import NoReadingsError, ReadOptions, UndecidedError
 from trafficcli.errors import UserError, abridge
+from trafficcli.notices import collecting
 
-# A path, folder or glob; or a table in memory.
-Data: TypeAlias = str | pd.DataFrame
+# A path, folder or glob; a table in memory; or what `sample_of` gave.
+Data: TypeAlias = str | pd.DataFrame | list[Sheet]
+SAMPLE_TABLES, SAMPLE_CELLS = 8, 600_000
+# A sheet with fewer numbers than a day has hours is a cover or a legend.
+LEAST_NUMBERS = 24
+NUMBER = re.compile(rb"(?<![\w:./-])\d+(?:\.\d+)?(?=[,;|<\t\r\n])")
 
 
 def read_tables(
@@ -30,6 +40,7 @@ def read_tables(
     records, places = [], []
     refusals: dict[str, UserError] = {}
     undecided: list[tuple[Sheet, UndecidedError]] = []
+    unread: list[Sheet] = []
 
     def read(sheet: Sheet) -> None:
         try:
@@ -37,6 +48,9 @@ def read_tables(
         except NoReadingsError as refusal:
             refusals[sheet.name] = refusal
             places.append(read_places(sheet))
+            lists_sites = len(places[-1]) or ("text" in sheet.kinds and "time" not in sheet.kinds)
+            if not lists_sites and numbers_in(sheet.sample) >= LEAST_NUMBERS:
+                unread.append(sheet)
 
     for sheet in _sheets(data, options, notes, refusals):
         try:
@@ -45,23 +59,56 @@ def read_tables(
             undecided.append((sheet, question.with_traceback(None)))
     _weigh_dates_together([question for _, question in undecided], notes)
     for sheet, _ in undecided:
-        read(sheet)
+        try:
+            read(sheet)
+        except UndecidedError as question:
+            # A few lines beside much traffic describe it.
+            if 20 * len(sheet.sample) * sheet.width > notes.account.cells.total():
+                raise
+            refusals[sheet.name] = question
+            unread.append(sheet)
 
     if not records:
-        raise next(
-            iter(refusals.values()), NoReadingsError(f"{data} holds no table. Check the file.")
-        )
-    records = _without_combined(_without_summaries(records, notes), notes)
-    if refusals:
-        notes.guess(f"Passed over, as no table of readings: {abridge(refusals)}.")
+        raise next(iter(refusals.values()), NoReadingsError("The data holds no table."))
+    if not notes.agreed and (agreed := agreed_keys([(p.header, p.keys) for p in records])):
+        notes.agreed = agreed
+        notes.account.cells.clear()
+        notes.pages.clear()
+        return read_tables(data, options, notes)
+    kept = _without_combined(_without_summaries(records, notes), notes)
+    left_out = {part.name for part in records} - {part.name for part in kept}
+    notes.account.passed_over |= dict.fromkeys([*refusals, *sorted(left_out)])
+    records = kept
+    for sheet in unread:
+        notes.warn("table_passed_over", f"Passed over: {refusals[sheet.name]}")
     _check_pages(notes)
     known = [table for table in [*(part.places for part in records), *places] if len(table)]
     return records, pd.concat(known) if known else pd.DataFrame()
 
 
+def sample_of(data: Data, options: ReadOptions) -> list[Sheet]:
+    """The top of the first few tables, which many attempts can read in little time."""
+
+    def cut(sheet: Sheet) -> Sheet:
+        @cache
+        def top() -> dict:
+            whole = sheet.load(range(sheet.width), ())
+            return {k: column[: SAMPLE_CELLS // sheet.width + 300] for k, column in whole.items()}
+
+        return replace(sheet, load=lambda wanted, _: {k: top()[k] for k in wanted})
+
+    sheets: list[Sheet] = []
+    with suppress(UserError), collecting(held_back=True):
+        sheets.extend(map(cut, islice(_sheets(data, options, Notes(), {}), SAMPLE_TABLES)))
+    return sheets
+
+
 def _sheets(
     data: Data, options: ReadOptions, notes: Notes, refusals: dict[str, UserError]
 ) -> Iterator[Sheet]:
+    if isinstance(data, list):
+        yield from (sheet for sheet in data if options.sheet in (None, sheet.titles.sheet))
+        return
     if isinstance(data, pd.DataFrame):
         yield from_frame("the table", data)
         return
@@ -71,6 +118,9 @@ def _sheets(
                 yield from _telling_sheets(read_sheets(source, options, notes), notes)
             except NoReadingsError as refusal:
                 refusals[source.name] = refusal
+                # Without a few numbers of its own there is nothing to lose, but it may be damaged.
+                if not source.size or len(NUMBER.findall(source.read(2**16))) >= LEAST_NUMBERS:
+                    notes.warn("table_passed_over", f"Passed over: {refusal}")
 
 
 def _telling_sheets(sheets: list[Sheet], notes: Notes) -> list[Sheet]:
@@ -97,6 +147,7 @@ def _telling_sheets(sheets: list[Sheet], notes: Notes) -> list[Sheet]:
     derived = list(filter(is_derived, titles))
     if not derived or len(derived) == len(titles):
         return sheets
+    notes.account.passed_over |= {s.name: None for s in sheets if s.titles.sheet in derived}
     notes.guess(f"Sheets passed over, as summaries or parts: {abridge(derived)} (dataset.sheet).")
     return [sheet for sheet in sheets if sheet.titles.sheet not in derived]
 
@@ -120,11 +171,6 @@ def _without_summaries(records: list[Records], notes: Notes) -> list[Records]:
 
     dated = [part for part in records if part.dated]
     if not dated:
-        notes.warn(
-            "no_dates",
-            f"{records[0].name} has times of day but no date. The first day is 1970-01-01 unless "
-            "you set dataset.start.",
-        )
         return records
     finest: dict[str, float] = {}
     for part in dated:

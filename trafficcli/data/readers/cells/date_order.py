@@ -36,8 +36,10 @@ class DateHints:
 class AmbiguousDatesError(UndecidedError):
     """days: the dates as they are spelled, to be weighed with those of the other tables."""
 
-    def __init__(self, message: str, days: Mapping[Numbers, str], timed: bool) -> None:
-        super().__init__(message)
+    def __init__(
+        self, message: str, days: Mapping[Numbers, str], timed: bool, orders: Collection[str] = ()
+    ) -> None:
+        super().__init__(message, ({"date_order": order} for order in orders))
         self.days, self.timed = days, timed
 
 
@@ -80,6 +82,7 @@ def choose_order(
         f"Set {' or '.join(f'dataset.date_order={order}' for order in possible)}.",
         days,
         hints.timed,
+        possible,
     )
 
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from trafficcli.arrays import Array
 from trafficcli.data.readers.cells.coded import Coded, as_text, distinct
 from trafficcli.data.readers.notes import Notes
+from trafficcli.data.readers.options import UndecidedError
 from trafficcli.errors import UserError
 
 BLANKS = {
@@ -129,9 +130,12 @@ class NumberParser:
             if self.strict:
                 raise UserError(f"{first}. Give it a number, or leave it empty.")
             if len(strange) > max(0.05 * counted.sum(), 3):
-                raise UserError(
+                marks = sorted({texts[code] for code in np.unique(codes[strange])[:20]})
+                are_codes = len(marks) < 4 and not re.search(r"\d", "".join(marks))
+                raise UndecidedError(
                     f"{first}, nor are {len(strange) - 1} more. If it marks a missing reading, "
-                    "list it in dataset.missing=[...]; otherwise check dataset.columns."
+                    "list it in dataset.missing; otherwise check dataset.columns.",
+                    [{"missing": marks}] * are_codes,
                 )
             self.notes.warn(
                 "unreadable_cells", f"{first}. Such cells ({len(strange)}) count as missing."
@@ -160,9 +164,10 @@ class NumberParser:
             if self.strict
             else "Name the decimal mark: dataset.decimal=. or dataset.decimal=,"
         )
-        raise UserError(
+        raise UndecidedError(
             f"{self.line(int(np.argmax(codes == index)))}: in '{example}', '{seen}' may mark "
-            f"decimals or thousands. {remedy}"
+            f"decimals or thousands. {remedy}",
+            [{"decimal": "."}, {"decimal": ","}],
         )
 
 

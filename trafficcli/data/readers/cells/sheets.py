@@ -1,5 +1,6 @@
 """A table of cells, whatever file it came from."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -45,12 +46,14 @@ class Unfolding:
 
     readings: the columns that hold the cells of a row of times.
     copies: how many rows each row of the file became. keys: those that state the shape.
+    totals: the names of the columns that sum up a row, and were left out.
     """
 
     readings: tuple[int, ...] = ()
     copies: int = 1
     keys: Mapping[str, Any] = field(default_factory=dict)
     date_from_title: bool = False
+    totals: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Sheet:
     line_of: the line in the file of each row, by which messages name it.
     delimiter: of a text file; it hints at the decimal mark.
     spans: for a header of several rows, the part of each name that stands over a group of columns.
+    outside: how many numbers of its page lie in no table.
     """
 
     name: str
@@ -70,6 +74,7 @@ class Sheet:
     line_of: Callable[[int], int] = lambda row: row + 1
     delimiter: str = ""
     spans: Row = ()
+    outside: int = 0
     unfolding: Unfolding = Unfolding()
 
     @cached_property
@@ -107,7 +112,18 @@ class Sheet:
             for column, title in enumerate(self.header):
                 if wanted and key(title) == wanted:
                     return column
+        prefixed = [k for k, title in enumerate(self.header) if title.partition("_")[2] == name]
+        if len(prefixed) == 1 and not name.isdecimal():
+            return prefixed[0]
         return int(name) - 1 if name.isdecimal() and 0 < int(name) <= self.width else None
+
+    def matching(self, pattern: str) -> dict[int, str]:
+        """The columns of numbers that a pattern such as `*_count` fits, each with its *."""
+        if pattern in self.header or pattern.count("*") != 1:
+            return {}
+        expression = re.compile("(.+)".join(map(re.escape, pattern.split("*"))))
+        numeric = (k for k in range(len(self.header)) if self.kinds[k] in ("number", "blank"))
+        return {k: fit[1] for k in numeric if (fit := expression.fullmatch(self.header[k]))}
 
     def require(self, name: str, setting: str) -> int:
         if (column := self.find(name)) is None:
@@ -162,6 +178,13 @@ def from_arrow(name: str, table: pa.Table) -> Sheet:
     )
 
 
+def in_pandas(data: Any) -> Any:
+    """A table of Polars, Arrow or any library that shares Arrow's memory; all else as it is."""
+    if isinstance(data, pd.DataFrame | pd.Series) or not hasattr(data, "__arrow_c_stream__"):
+        return data
+    return pa.table(data).to_pandas()
+
+
 def from_frame(name: str, frame: pd.DataFrame) -> Sheet:
     return from_arrow(name, as_arrow(frame))
 
@@ -207,6 +230,10 @@ def columns_of(rows: Sequence[Row], wanted: Sequence[int]) -> dict[int, pa.Chunk
 
 def filled(rows: Iterable[Row], column: int) -> list[str]:
     return [row[column] for row in rows if column < len(row) and not is_blank(row[column])]
+
+
+def numbers_in(rows: Iterable[Row]) -> int:
+    return sum(kind_of(cell) == "number" for row in rows for cell in row if cell)
 
 
 @lru_cache(2**16)

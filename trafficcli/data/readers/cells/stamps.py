@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trafficcli.arrays import Array
+from trafficcli.data.calendar.zones import to_local
 from trafficcli.data.readers.cells.clocks import (
     DAY,
     HOUR,
@@ -221,8 +222,8 @@ def _to_zone(utc: Array, zone: str | None) -> Array:
     if zone is None:
         return utc
     known = np.abs(utc) < 2**43
-    stamps = pa.array(np.where(known, utc, 0).astype(np.int64), pa.timestamp("ms", zone))
-    return np.where(known, _floats(pc.local_timestamp(stamps)), utc)
+    instants = np.where(known, utc, 0).astype(np.int64).astype("datetime64[ms]")
+    return np.where(known, to_local(instants, zone).astype("datetime64[ms]").astype(np.int64), utc)
 
 
 @lru_cache(2**16)

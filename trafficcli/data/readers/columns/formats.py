@@ -16,6 +16,7 @@ class Format:
     first_row, header: for a format without a header, a pattern of its rows and names for them.
     columns, units: as the user's options, where the file has those columns.
     site: a pattern that finds the sensor id in the file's name or titles.
+    simulated: its times count from the start of a simulation.
     """
 
     name: str
@@ -27,25 +28,38 @@ class Format:
     date_order: DateOrder | None = None
     site: str | None = None
     zero_is_missing: tuple[str, ...] = ()
+    simulated: bool = False
 
     def describes(self, sheet: Sheet) -> bool:
         if self.first_row:
             return not sheet.header and bool(
                 re.fullmatch(self.first_row, "|".join(sheet.sample[0]))
             )
-        return set(map(key, self.signature)) <= set(map(key, sheet.header))
+        # SUMO's converter puts the element's name before each attribute's.
+        header = [*sheet.header, *(name.partition("_")[2] for name in sheet.header)]
+        return set(map(key, self.signature)) <= set(map(key, header))
 
 
 PEMS_UNITS = {"speed": "mph", "flow": "veh", "occupancy": "fraction"}
+SUMO_UNITS = {"speed": "m/s", "flow": "veh", "occupancy": "%", "journey_time": "s"}
+PEMS_ROW = r"[^|]+\|\d+\|\d+\|\d+\|[NSEW]\|[A-Z]{2}(\|[^|]*)"
+PEMS_HEADER = (
+    *("Timestamp", "Station", "District", "Freeway", "Direction", "Lane Type", "Length"),
+    *("Samples", "% Observed", "Total Flow"),
+)
 
 FORMATS = (
     Format(
-        "PeMS station 5-minute text",
-        first_row=r"[^|]+\|\d+\|\d+\|\d+\|[NSEW]\|[A-Z]{2}(\|[^|]*){6,}",
-        header=(
-            *("Timestamp", "Station", "District", "Freeway", "Direction", "Lane Type", "Length"),
-            *("Samples", "% Observed", "Total Flow", "Avg Occupancy", "Avg Speed"),
-        ),
+        "PeMS station day text",
+        first_row=PEMS_ROW + "{10}",
+        header=(*PEMS_HEADER, *(f"Delay {speed}" for speed in range(35, 65, 5))),
+        units=PEMS_UNITS,
+        date_order="mdy",
+    ),
+    Format(
+        "PeMS station text",
+        first_row=PEMS_ROW + "{6,}",
+        header=(*PEMS_HEADER, "Avg Occupancy", "Avg Speed"),
         units=PEMS_UNITS,
         date_order="mdy",
     ),
@@ -94,7 +108,35 @@ FORMATS = (
     Format(
         "SUMO induction loops",
         ("begin", "id", "nVehContrib"),
-        units={"speed": "m/s", "flow": "veh/h", "occupancy": "%"},
+        units=SUMO_UNITS | {"flow": "veh/h"},
+        simulated=True,
+    ),
+    Format(
+        "SUMO edges and lanes",
+        ("begin", "sampledSeconds", "entered"),
+        columns={"flow": "entered", "speed": "speed", "journey_time": "traveltime"},
+        units=SUMO_UNITS,
+        simulated=True,
+    ),
+    Format(
+        "SUMO lane areas",
+        ("begin", "sampledSeconds", "nVehEntered"),
+        columns={"flow": "nVehEntered", "speed": "meanSpeed", "occupancy": "meanOccupancy"},
+        units=SUMO_UNITS,
+        simulated=True,
+    ),
+    Format(
+        "SUMO entries and exits",
+        ("begin", "meanTravelTime", "vehicleSum"),
+        columns={"flow": "vehicleSum", "speed": "meanSpeed", "journey_time": "meanTravelTime"},
+        units=SUMO_UNITS,
+        simulated=True,
+    ),
+    Format(
+        "DATEX II",
+        ("measurementTimeDefault",),
+        columns={"time": "measurementTimeDefault", "lane": "index"},
+        units={"speed": "km/h", "flow": "veh/h", "journey_time": "s"},
     ),
     Format("LibCity", ("dyna_id", "entity_id"), zero_is_missing=("speed",)),
     Format(

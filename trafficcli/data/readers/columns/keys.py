@@ -1,17 +1,21 @@
 """A table's reading as the keys that state it, and reading another table by such keys."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from trafficcli.data.readers.cells.sheets import Sheet
 from trafficcli.data.readers.columns.roles import Roles
 from trafficcli.data.readers.columns.sensors import Identity
 from trafficcli.data.readers.columns.times import Times
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import ReadOptions
+from trafficcli.data.readers.options import Keys, ReadOptions
 
 # A shape is found anew in each file, since tomorrow's dates are not today's.
 FOUND_ANEW = ("across", "group", "encoding", "column_ids", "interval")
+LABELLING = ("columns.sensor", "columns.lane")
 
 
 def keys_of(
@@ -52,6 +56,22 @@ def shared_keys(tables: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The keys that hold for all the tables."""
     first, *others = tables
     return {key: value for key, value in first.items() if all(o.get(key) == value for o in others)}
+
+
+def agreed_keys(tables: Sequence[tuple[tuple[str, ...], Keys]]) -> dict[tuple[str, ...], Keys]:
+    """For each header whose tables were told apart in different ways, the way for all of them.
+
+    A small table may not need a column that another does, so the way with most columns holds.
+    """
+    ways: dict[tuple[str, ...], list[Keys]] = {}
+    for header, keys in tables:
+        ways.setdefault(header, []).append({key: keys[key] for key in LABELLING if key in keys})
+
+    def fullest(found: list[Keys]) -> Keys:
+        votes = Counter(map(str, found))
+        return max(found, key=lambda way: (sum(map(np.size, way.values())), votes[str(way)]))
+
+    return {h: fullest(found) for h, found in ways.items() if any(w != found[0] for w in found)}
 
 
 def with_remembered(

@@ -11,6 +11,7 @@ from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.cells.clocks import as_numbers
 from trafficcli.data.readers.cells.numbers import FASTEST
 from trafficcli.data.readers.cells.sheets import Sheet
+from trafficcli.data.readers.columns.families import without_other_kinds
 from trafficcli.data.readers.columns.names import (
     is_bin,
     is_percentile,
@@ -19,13 +20,13 @@ from trafficcli.data.readers.columns.names import (
     parse_name,
 )
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import NoReadingsError
-from trafficcli.errors import UserError, abridge
+from trafficcli.data.readers.options import NoReadingsError, UndecidedError
+from trafficcli.errors import abridge
 
 # The variable of a column whose name does not say what it holds.
 UNKNOWN = ""
-WEATHER = r"temp\w*|wind|pressure|humidity|snow|clouds?|visibility"
-VALUE_NAMES = r"values?|val|wert|waarde|valeur|valor|valore|verdi|varde|reading"
+WEATHER = r"temp(era\w*)?|wind|pressure|humidity|snow|clouds?|visibility"
+VALUE_NAMES = r"values?|val|wert|waarde|valeur|valor|valore|verdi|varde|reading|y|target"
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def unnamed_measures(sheet: Sheet, free: Mapping[int, str], long: bool) -> list[
         and not (names.matches(skipped, name) or is_statistic(name) or counts_rows(sheet, k))
     }
     if not long and columns and not any(map(is_bin, columns.values())):
-        return [Measure(k, UNKNOWN, name) for k, name in columns.items()]
+        return [Measure(k, UNKNOWN, columns[k]) for k in without_other_kinds(sheet, columns)]
     parts = {k: parse_name(name) for k, name in columns.items()}
     if split := [k for k, part in parts.items() if (part.heading or part.lane) and not part.others]:
         return [Measure(k, UNKNOWN, parts[k].heading.upper() or None, parts[k].lane) for k in split]
@@ -104,8 +105,7 @@ def unnamed_measures(sheet: Sheet, free: Mapping[int, str], long: bool) -> list[
     if len(values) != 1 or is_bin(columns[values[0]]):
         raise NoReadingsError(
             f"{sheet.name} has no column that is clearly speed, flow or journey time among "
-            f"{abridge(sheet.header, 16)}. Name one, as in dataset.columns.flow=NAME, or name "
-            "counts to add up, as in 'dataset.add_up=[A,B]'."
+            f"{abridge(sheet.header, 16)} (dataset.columns.flow, dataset.add_up)."
         )
     return [Measure(values[0], UNKNOWN)]
 
@@ -240,9 +240,10 @@ def _one_of(sheet: Sheet, variable: str, columns: list[int]) -> list[int]:
     for preferred in preferences:
         columns = list(filter(preferred, columns)) or columns
     if len(columns) > 1:
-        raise UserError(
-            f"In {sheet.name}, {variable} may be any of {abridge(sheet.header[k] for k in columns)}"
-            f". Choose, as in 'dataset.columns.{variable}=\"{sheet.reference(columns[0])}\"'."
+        rivals = list(map(sheet.reference, columns))
+        raise UndecidedError(
+            f"In {sheet.name}, {variable} may be any of {abridge(rivals)}.",
+            ({f"columns.{variable}": rival} for rival in rivals),
         )
     return columns
 

@@ -71,7 +71,7 @@ def is_percentile(name: str) -> bool:
 def is_statistic(name: str) -> bool:
     """Whether a column holds extremes or a spread, rather than the readings."""
     without_units = re.sub(r"\d+ min\w*|(?<=\w) (in )?min$", "", names.words(name))
-    timed = names.variable_of(name) == "journey_time" or re.search(r"\d ?min", name, re.IGNORECASE)
+    timed = names.variable_of(name) == "journey_time" or re.search(r"(?i)\d[ _-]?min", name)
     return names.mentions(names.STATISTICS, without_units if timed else name)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array
 from trafficcli.data.readers import vocabulary as names
+from trafficcli.data.readers.cells.clocks import as_numbers
 from trafficcli.data.readers.cells.coded import Coded
 from trafficcli.data.readers.cells.numbers import FASTEST, NumberParser, is_blank, judge_numbers
 from trafficcli.data.readers.cells.sheets import Columns, Sheet
@@ -27,10 +28,10 @@ LEAST_OBSERVED_PERCENT = 50
 SENTINELS = (255, 999, 9999, 65535, 99999, 999999)
 # The roles of columns that say something about a row's readings.
 QUALIFYING = ("observed", "imputed", "valid", "status", "variable", "unit")
-NO = ("0", "false", "no", "n")
+NO, YES = ("0", "false", "no", "n"), ("true", "yes", "y")
 # Units that the reader cannot convert, and so must not pass over.
 FOREIGN_UNITS = {"speed": r"knots?|kn|kts?|ft s|fps|cm s", "flow": r"pcu( h)?|pce"}
-MOST_SUMMED = 40
+MOST_SUMMED, MOST_WORDS = 40, 12
 
 
 class ColumnSeries(NamedTuple):
@@ -67,7 +68,9 @@ def read_readings(
         sample, sheet.delimiter, options.decimal, options.missing_codes, sheet.line, notes
     )
     parsed = {
-        measure: parser.parse_with_units(
+        measure: (_words(columns, measure, kept, notes), None)
+        if _holds_words(sheet, measure, notes)
+        else parser.parse_with_units(
             columns.release(measure.column),
             measure.variable or options.variable or "flow",
             sheet.header[measure.column],
@@ -114,10 +117,37 @@ def read_readings(
         kinds = sheet.header[roles.others["variable"]]
         raise NoReadingsError(
             f"{sheet.name} names no speed, flow or journey time in '{kinds}' "
-            f"({abridge(others['variable'].values)}). Choose rows with dataset.only, and name "
-            "their column, as in dataset.columns.flow=NAME."
+            f"({abridge(others['variable'].values)}). Choose rows with dataset.only."
         )
     return found
+
+
+def _holds_words(sheet: Sheet, measure: Measure, notes: Notes) -> bool:
+    """Only a variable of the user's own may, such as an `event`."""
+    if measure.variable in (UNKNOWN, *names.VARIABLES) or names.is_covariate(measure.variable):
+        return False
+    return sheet.kinds[measure.column] != "number" or measure.variable in notes.words
+
+
+def _words(columns: Columns, measure: Measure, kept: Array, notes: Notes) -> Array:
+    """[row]: 0 for no, false or a blank, 1 for yes or true, and else the code of the word."""
+    labels = columns.labels(measure.column).renamed(str.lower)
+    numbers = as_numbers(labels.values)
+    if measure.variable not in notes.words and not np.isnan(numbers).all():
+        return numbers[labels.codes]
+    words = [word for word in labels.rows(kept).values if not is_blank(word) and word not in NO]
+    if measure.variable not in notes.words and set(words) <= set(YES):
+        return labels.where(YES.__contains__).astype(float)
+    known = notes.words.setdefault(measure.variable, [])
+    new = [word for word in words if word not in known]
+    if len(known + new) > MOST_WORDS or (new and "words" in notes.remembered):
+        raise UserError(
+            f"'{columns.sheet.header[measure.column]}' holds {abridge(map(repr, new), 4)}, but may "
+            f"only hold numbers, or up to {MOST_WORDS} words that are all in the training data."
+        )
+    known += sorted(new)
+    codes = [known.index(word) + 1.0 if word in known else 0.0 for word in labels.values]
+    return np.array(codes)[labels.codes]
 
 
 def _guess_variable(
@@ -147,32 +177,20 @@ def _guess_variable(
     variable = by_unit or titled or stated or notes.variable or judged
 
     kinds = {judge_numbers(column) for column in numbers[:50]} if variable == judged else set()
-    is_mixed = {"flow", "speed"} <= kinds or _have_suffixes([m.sensor or "" for m in unknown])
+    is_mixed = {"flow", "speed"} <= kinds
     if variable is None or (not (by_unit or titled or stated) and is_mixed):
         if not any(np.isfinite(values).any() for values, _ in unknown.values()):
             raise NoReadingsError(f"{sheet.name} holds no readings. Check the file.")
         raise UndecidedError(
             f"{sheet.name} does not say what the numbers in "
-            f"{abridge((repr(sheet.header[m.column]) for m in unknown), 4)} are. Say so with "
-            "dataset.variable=flow or dataset.variable=speed, or name a column for each, as in "
-            "dataset.columns.flow=NAME."
+            f"{abridge((repr(sheet.header[m.column]) for m in unknown), 4)} are "
+            "(dataset.variable, dataset.columns).",
+            [] if is_mixed else ({"variable": name} for name in names.TRAFFIC),
         )
     if not (by_unit or titled or stated):
         notes.variable = variable
     notes.guess(f"The values are taken to be {variable} (dataset.variable).")
     return variable
-
-
-def _have_suffixes(sensors: list[str]) -> bool:
-    """Whether each id comes with the same letters, as in D1Z and D1B, that are no directions."""
-    letters: dict[str, set[str]] = {}
-    for sensor in sensors:
-        if found := re.fullmatch(r"(.*\d)[_ ]?([a-z])", sensor.lower()):
-            letters.setdefault(found[1], set()).add(found[2])
-    shared = set.intersection(*letters.values()) if len(letters) > 1 else set()
-    return len(shared) > 1 and not any(
-        shared <= set(letters) for letters in ("nsewo", "abcd", "lmr")
-    )
 
 
 def _sum_of_the_others(counts: Mapping[Measure, Array], time: Coded) -> Measure | None:
@@ -330,5 +348,7 @@ def _possible(values: Array, kept: Array, variable: str, notes: Notes) -> Array:
             f"impossible {variable}",
             f"Impossible values of {variable}, such as {values[impossible][0]:g}, are missing.",
         )
+        if impossible.sum() > 0.1 * np.sum(~np.isnan(values)):
+            notes.account.impossible[variable] = values[impossible][:1000]
         values[impossible] = np.nan
     return values

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from trafficcli.data.panel import SPOT_SPEED
 from trafficcli.data.readers import vocabulary as names
@@ -50,7 +51,7 @@ def find_roles(sheet: Sheet, form: Format, options: ReadOptions, notes: Notes) -
     if ("day" in time and "year" not in time) or not (time or (options.start and options.interval)):
         raise NoReadingsError(
             f"{sheet.name} has no column of {'years' if time else 'times'} among "
-            f"{abridge(sheet.header)}. Name it with dataset.columns.time=NAME, or give "
+            f"{abridge(sheet.header)}. Name it with dataset.columns.time, or give "
             "dataset.start and dataset.interval."
         )
     free = {k: name for k, name in free.items() if k not in time.values()}
@@ -73,7 +74,7 @@ def find_roles(sheet: Sheet, form: Format, options: ReadOptions, notes: Notes) -
             f"{sheet.name} lists sensors' places, and no readings. Check the file."
         )
 
-    roles.measures = _stated_measures(sheet, named, added)
+    roles.measures = _stated_measures(sheet, named, added, options)
     if roles.sensor:
         spot = [k for k, name in free.items() if name.startswith(SPOT_SPEED)]
         roles.measures += [Measure(k, free.pop(k)) for k in spot]
@@ -103,10 +104,10 @@ def add_unnamed(sheet: Sheet, roles: Roles, options: ReadOptions) -> None:
 
 
 def sensor_column(sheet: Sheet, free: Mapping[int, str]) -> list[int]:
-    """The column that is best named like a sensor, unless it only numbers the rows."""
+    """The column that is best named like a sensor, unless it holds something else."""
     for pattern in names.SENSOR_NAMES:
         for k, name in free.items():
-            if names.matches(pattern, name) and sheet.cells(k) and not _numbers_rows(sheet, k):
+            if names.matches(pattern, name) and sheet.cells(k) and not _is_no_id(sheet, k):
                 return [k]
     # A file of one sensor may carry its id both in a column and in its name.
     own_words = names.words(sheet.titles.file).split()
@@ -136,15 +137,19 @@ def _lists_places(sheet: Sheet, roles: Roles) -> bool:
     return len(set(ids)) == len(ids) and not measured
 
 
-def _numbers_rows(sheet: Sheet, column: int) -> bool:
-    """Whether no value of a column called just `id` comes again, while time goes on."""
-    if not names.matches("id", sheet.header[column]):
+def _is_no_id(sheet: Sheet, column: int) -> bool:
+    """Whether it numbers the rows, or holds the readings of a sensor with a name like `route`."""
+    if not names.matches("id", sheet.header[column]) and sheet.kinds[column] != "number":
         return False
     cells = sheet.cells(column)
     stamps = [sheet.cells(k) for k in time_columns(sheet, dict(enumerate(sheet.header))).values()]
+    times = len(set(zip(*stamps, strict=False)))
+    if not names.matches("id", sheet.header[column]):
+        changes = sum(a != b for a, b in pairwise(cells))
+        is_wide = times >= len(cells) > 2 and not any(map(names.variable_of, sheet.header))
+        return is_wide and 2 * changes > len(cells) and len(set(cells)) > min(len(cells) / 2, 12)
     if len(set(cells)) < len(set(zip(cells, *stamps, strict=False))):
         return False
-    times = len(set(zip(*stamps, strict=False)))
     return times > 2 or (times > 1 and counts_rows(sheet, column))
 
 
@@ -166,15 +171,18 @@ def _named_columns(sheet: Sheet, form: Format, options: ReadOptions) -> dict[str
     for role, given in {**form.columns, **{r: c for r, c in options.columns.items() if c}}.items():
         wanted = [given] if isinstance(given, str) else given
         if options.columns.get(role) or None not in map(sheet.find, wanted):
-            named[role] = [sheet.require(name, f"columns.{role}") for name in wanted]
+            found = (sheet.matching(n) or [sheet.require(n, f"columns.{role}")] for n in wanted)
+            named[role] = [column for columns in found for column in columns]
     return named
 
 
 def _stated_measures(
-    sheet: Sheet, named: Mapping[str, list[int]], added: list[int]
+    sheet: Sheet, named: Mapping[str, list[int]], added: list[int], options: ReadOptions
 ) -> list[Measure]:
+    patterns = [given for given in options.columns.values() if isinstance(given, str)]
+    stems = {k: stem for pattern in patterns for k, stem in sheet.matching(pattern).items()}
     measures = [
-        Measure(k, variable, sheet.header[k] if len(columns) > 1 else None)
+        Measure(k, variable, stems.get(k, sheet.header[k] if len(columns) > 1 else None))
         for variable, columns in named.items()
         if variable not in NOT_READINGS
         for k in columns

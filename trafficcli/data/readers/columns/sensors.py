@@ -13,7 +13,8 @@ from trafficcli.data.readers.cells.sheets import Columns
 from trafficcli.data.readers.columns.names import is_bin, is_statistic, is_total, parse_name
 from trafficcli.data.readers.columns.roles import Roles
 from trafficcli.data.readers.notes import Notes
-from trafficcli.errors import UserError, abridge
+from trafficcli.data.readers.options import UndecidedError
+from trafficcli.errors import abridge
 
 # A series in which more rows than this differ from another of the same time is really several.
 MOST_CLASHES = 0.12
@@ -127,12 +128,16 @@ def identify(rows: Rows, roles: Roles, is_flow: bool, kept: Array, notes: Notes)
         elif kinds[column] in (LANE, CLASS):
             identity.parts.append(column)
         elif kinds[column] is None:
-            raise UserError(
-                f"In {sheet.name}, rows of one time and sensor differ in '{sheet.header[column]}' "
-                f"({abridge(labels.values, 4)}). To add them up, set "
-                f"'dataset.columns.lane={sheet.reference(column)}'; to read one kind, "
-                f"'dataset.only=[{sheet.reference(column)},{labels.values[0]}]'; to keep them "
-                "apart, add the column to dataset.columns.sensor."
+            name = sheet.reference(column)
+            raise UndecidedError(
+                f"In {sheet.name}, rows of one time and sensor differ in '{name}' "
+                f"({abridge(labels.values, 4)}). They may add up (dataset.columns.lane), be apart "
+                "(dataset.columns.sensor), or only one kind may count (dataset.only).",
+                [
+                    {"columns.lane": name},
+                    {"columns.sensor": list(map(sheet.reference, [*identity.sensor, column]))},
+                    *({"only": [name, label]} for label in labels.values[:4]),
+                ],
             )
         elif kinds[column] == SENSOR or _tells_apart(rows, column, identity.sensor, kept):
             identity.sensor.append(column)

@@ -12,6 +12,7 @@ from trafficcli.data.readers.cells.sheets import (
     Titles,
     columns_of,
     kind_of,
+    numbers_in,
 )
 from trafficcli.data.readers.cells.titles import dates_in, without_dates
 from trafficcli.data.readers.files.headers import Body, Header, find_table, header_above
@@ -51,7 +52,9 @@ def tables_in(name: str, page: Sequence[Row], titles: Titles, options: ReadOptio
         )
         block_titles = replace(titles, above="\n".join(above), block=label)
         sheets.append(_sheet(name, page, block, block_titles))
-    return sheets
+    inside = {*header.rows, *(row for block in blocks for row in block.rows)}
+    outside = numbers_in(row for index, row in enumerate(page) if index not in inside)
+    return [replace(sheet, outside=outside * (sheet is sheets[0])) for sheet in sheets]
 
 
 def has_blocks(page: Sequence[Row], header: Header, body: Body, start: int) -> bool:

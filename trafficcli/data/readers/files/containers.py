@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pyarrow as pa
 
 from trafficcli.data.readers.cells.coded import as_text
-from trafficcli.data.readers.cells.sheets import Sheet, Titles, as_rows, from_arrow
+from trafficcli.data.readers.cells.sheets import Sheet, Titles, as_rows, from_arrow, numbers_in
 from trafficcli.data.readers.files.arrays import read_hdf5, read_npz
 from trafficcli.data.readers.files.blocks import lines_of, tables_in
 from trafficcli.data.readers.files.delimited import read_delimited, read_rows
@@ -117,8 +117,10 @@ def _workbook(source: Source, options: ReadOptions, notes: Notes) -> Iterator[Sh
         try:
             titles = Titles(source.name, title, elsewhere=elsewhere)
             yield from tables_in(name, pages[title], titles, options)
-        except NoReadingsError:
-            continue
+        except NoReadingsError as refusal:
+            notes.account.passed_over[name] = None
+            if numbers_in(pages[title][:100]) > 50:
+                notes.warn("table_passed_over", f"Passed over: {refusal}")
 
 
 def _pages(source: Source) -> dict[str, Page]:

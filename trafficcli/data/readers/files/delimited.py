@@ -12,7 +12,7 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.csv
 
-from trafficcli.data.readers.cells.sheets import SAMPLE_ROWS, Sheet, Titles, columns_of
+from trafficcli.data.readers.cells.sheets import SAMPLE_ROWS, Sheet, Titles, columns_of, numbers_in
 from trafficcli.data.readers.files.blocks import has_blocks, lines_of, tables_in
 from trafficcli.data.readers.files.headers import find_table
 from trafficcli.data.readers.files.sources import Source
@@ -63,6 +63,7 @@ def read_delimited(source: Source, options: ReadOptions, notes: Notes) -> list[S
         lambda row: start + row + 1,
         delimiter,
         header.spans,
+        numbers_in([*top[: header.rows.start], *top[header.rows.stop : start]]),
     )
     # Arrow skips lines, not rows, so it would miscount titles with a quoted line break.
     skippable = not any("\n" in cell for row in top[:start] for cell in row)

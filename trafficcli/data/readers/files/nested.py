@@ -125,7 +125,8 @@ def _flattened(name: str, document: Any, options: ReadOptions, notes: Notes) -> 
         return pa.array([as_text(cell) or None for cell in cells], pa.string())
 
     table = pa.Table.from_arrays(list(map(column, paths)), _short_names(paths, chosen))
-    return replace(from_arrow(name, table), line_of=lambda row: row + 1)
+    outside = sum(size for path, size in sizes.items() if path != chosen[: len(path)])
+    return replace(from_arrow(name, table), line_of=lambda row: row + 1, outside=outside)
 
 
 def _with_records(node: Any) -> Any:

@@ -25,7 +25,7 @@ from trafficcli.data.readers.cells.stamps import has_clock, has_date
 from trafficcli.data.readers.columns.names import is_total
 from trafficcli.data.readers.columns.time_columns import HALVES, half_column, time_columns
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import ReadOptions
+from trafficcli.data.readers.options import ReadOptions, UndecidedError
 from trafficcli.data.readers.reshape.unfolding import stacked, with_columns
 from trafficcli.errors import UserError
 
@@ -232,10 +232,10 @@ def _numbered(sheet: Sheet, run: ColumnRun, numbers: Array, stated: bool) -> Col
     if not names.matches(r"|v|\w*[ ]?speed", run.stem):
         return None
     first, last = (sheet.reference(run.columns[k]) for k in (0, -1))
-    raise UserError(
+    raise UndecidedError(
         f"In {sheet.name}, the columns '{first}' to '{last}' may be a day's intervals or "
-        f"{count} sensors. For intervals add 'dataset.across=[{first},{last}]'; for sensors add "
-        "'dataset.across=[]'."
+        f"{count} sensors (dataset.across).",
+        [{"across": [first, last]}, {"across": []}],
     )
 
 

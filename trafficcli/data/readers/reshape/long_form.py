@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from trafficcli.data.readers import vocabulary as names
+from trafficcli.data.readers.cells.clocks import as_numbers
 from trafficcli.data.readers.cells.coded import Coded
 from trafficcli.data.readers.cells.sheets import Columns, Sheet, kind_of
 from trafficcli.data.readers.cells.titles import dates_in, day_of, without_dates, year_of
@@ -55,6 +56,22 @@ def without_shared_prefix(sheet: Sheet) -> Sheet:
     if not prefix or not shared or names.variable_of(prefix[0]):
         return sheet
     return replace(sheet, header=[name.removeprefix(prefix[0]) for name in sheet.header])
+
+
+def with_elapsed_seconds(sheet: Sheet) -> Sheet:
+    """With a simulation's `begin` in seconds, where it is written as hh:mm:ss or d:hh:mm:ss."""
+    begin = sheet.find("begin")
+    if begin is None or ":" not in sheet.cells(begin)[0]:
+        return sheet
+
+    def seconds(text: str) -> str:
+        sizes = zip(reversed(as_numbers(text.split(":"))), (1, 60, 3600, 86_400), strict=False)
+        return str(sum(number * size for number, size in sizes))
+
+    both = {k for k in (begin, sheet.find("end")) if k is not None}
+    return with_columns(
+        sheet, sheet.header, {k: Columns(sheet).labels(k).renamed(seconds) for k in both}
+    )
 
 
 def to_long_form(sheet: Sheet, has_header: bool, options: ReadOptions, notes: Notes) -> Sheet:
@@ -122,6 +139,8 @@ def _groups_stacked(sheet: Sheet, options: ReadOptions, notes: Notes) -> Sheet:
         labels = {}
     else:
         labels = {"sensor": [str(number + 1) for number in range(len(groups))]}
+        text = "Nothing names the repeated groups of columns, so they are sensors 1, 2, ..."
+        notes.warn("not_a_sensor", f"{text} Check that they are not days or lanes.")
     ends = [str(k + 1) for k in (first[0], first[-1])]
     notes.guess(f"Columns {ends[0]} to {ends[1]} repeat {len(groups)} times (dataset.group).")
     return stacked(sheet, kept, labels, stacks, {"group": ends})

@@ -59,10 +59,12 @@ def stacked(
     # Across both the rows and the copies, since either alone may be all alike.
     size = len(sheet.sample) * copies
     spread = np.unique(np.linspace(0, size - 1, min(size, SAMPLE_ROWS - 7)).astype(int))
+    dropped = sorted(set(range(sheet.width)) - {*kept, *stacked_columns})
     unfolding = replace(
         sheet.unfolding,
         copies=sheet.unfolding.copies * copies,
         keys={**sheet.unfolding.keys, **keys},
+        totals=(*sheet.unfolding.totals, *(sheet.header[k] for k in dropped if sheet.cells(k))),
     )
     return replace(
         sheet,

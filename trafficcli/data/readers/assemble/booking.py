@@ -1,0 +1,74 @@
+"""Entering each cell of one table in the account."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from trafficcli.arrays import Array
+from trafficcli.data.readers import account as fates
+from trafficcli.data.readers import vocabulary as names
+from trafficcli.data.readers.account import Account
+from trafficcli.data.readers.cells.clocks import as_numbers
+from trafficcli.data.readers.cells.sheets import Columns
+from trafficcli.data.readers.columns.measures import Measure
+from trafficcli.data.readers.columns.names import is_bin, is_statistic, is_total, parse_name
+
+MOST_COMPARED = 60
+OTHER_TOTALS = r"axles?|samples|daily|day|week(ly)?|a?adt|cumulative"
+
+
+def book(
+    columns: Columns,
+    labels: Collection[int],
+    measures: Sequence[Measure],
+    flows: Sequence[Measure],
+    rows: tuple[Array, int, Array],
+    account: Account,
+) -> list[str]:
+    """Gives the names of the unused columns.
+
+    labels: the columns of times and ids. flows: those of the `measures` that are counts.
+    rows: which have a time and a sensor, how many of those were chosen, and which were read.
+    """
+    sheet, (usable, chosen, kept) = columns.sheet, rows
+    read = {measure.column for measure in measures}
+    free = [k for k in range(len(sheet.header)) if k not in read and k not in labels]
+    unused = {k: sheet.reference(k) for k in free if sheet.header[k] or sheet.cells(k)}
+    parts = [k for k, name in unused.items() if flows and _is_part(name)]
+    # A row of the file may have become several, each with its own copy of the other cells.
+    file_rows, timed = kept.sum() // sheet.unfolding.copies, usable.sum()
+    for fate, count in {
+        fates.READING: kept.sum() * len(read),
+        fates.PART: (chosen - kept.sum()) * len(read)
+        + file_rows * (len(parts) + len(sheet.unfolding.totals)),
+        fates.LABEL: len(kept) // sheet.unfolding.copies * len(labels),
+        fates.UNUSED: len(kept) // sheet.unfolding.copies * len(unused) - file_rows * len(parts),
+        fates.UNWANTED: (timed - chosen) * len(read),
+        fates.UNTIMED: (len(kept) - timed) * len(read),
+        fates.OUTSIDE: sheet.outside,
+    }.items():
+        account.cells[fate] += int(count)
+
+    def numbers(column: int) -> Array:
+        return as_numbers([row[column] if column < len(row) else "" for row in sheet.sample])
+
+    counts = [k for k, name in unused.items() if sheet.kinds[k] == "number" and _may_count(name)]
+    counts = [k for k in counts if unused[k] not in account.beside]
+    account.is_wide |= (sensors := len({measure.sensor for measure in flows})) > 1
+    if counts and sensors == 1 and len(account.beside) < MOST_COMPARED:
+        total = np.nansum([numbers(measure.column) for measure in flows], axis=0)
+        account.beside |= {unused[k]: (numbers(k), total) for k in counts[:MOST_COMPARED]}
+    return [*unused.values(), *sheet.unfolding.totals]
+
+
+def _is_part(name: str) -> bool:
+    parsed = parse_name(name)
+    narrower = parsed.variable in (None, "flow") and (parsed.mode or parsed.lane or parsed.heading)
+    return bool(narrower or is_bin(name) or is_total(name))
+
+
+def _may_count(name: str) -> bool:
+    """Unless its name says that it is something else, or that it is no motor traffic."""
+    others = f"{names.NEVER_A_MEASURE}|{names.NOT_MOTORISED}|{names.CLOCK_NAMES}|{OTHER_TOTALS}"
+    is_other = names.mentions(others, name) or is_statistic(name)
+    return not is_other and parse_name(name).variable in (None, "flow")
