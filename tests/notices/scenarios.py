@@ -90,6 +90,12 @@ def broken_detectors():
     return train(table.assign(rain=table.time.dt.hour % 3), more=more, seed=3)
 
 
+@raises(truth_unlike_readings=about("abc"))
+def a_truth_in_another_unit():
+    table = road()
+    return train(table.assign(survey=table.speed / 1.6), more={"dataset.truth": "survey"})
+
+
 @raises(
     worse_than_simple_rule=about("", "2024-01-09 12:00", "2024-01-10 23:00"),
     low_coverage=about("", "2024-01-09 12:00", "2024-01-10 23:00"),
@@ -158,11 +164,11 @@ def read(path, **options):
     "unreadable_cells",
     "rows_left_out",
     "stray_time",
-    "repeats_averaged",
     "ids_merged",
     "skipped_time",
     "unit_overruled",
     "cut_short",
+    repeats_averaged=about("b", "2024-03-29 05:00"),
 )
 def an_untidy_export():
     table = road(3, start="2024-03-29").rename(columns={"speed": "speed (mph)"})
@@ -201,6 +207,31 @@ def vehicles_without_a_header():
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds, "s")
     path = written("".join(f"{time},{random.integers(40, 70)}\n" for time in times))
     return trafficcli.forecast(path, horizon=2)
+
+
+@raises(
+    "odd_times",
+    "odd_values",
+    "unused_counts",
+    "blanks_may_be_zeros",
+    "mostly_unread",
+    "not_a_series",
+    counted_twice=about("c"),
+    not_a_sensor=about("d"),
+)
+def counts_that_cannot_be_right():
+    times = pd.date_range("2024-01-01", periods=200, freq="h")
+    by_night = np.random.default_rng(0).poisson(np.where(times.hour < 6, 9e4, 2), (2, len(times)))
+    flows = dict(zip("abcd", [*by_night + 1, by_night.sum(axis=0) + 2, 1], strict=True))
+    table = pd.DataFrame(flows, times.rename("time")).melt(ignore_index=False, var_name="sensor")
+    table = table.rename(columns={"value": "count"}).sort_index(kind="stable").reset_index()
+    table["other"] = (
+        table["count"] + np.random.default_rng(1).poisson(table["count"] / 2) ** 2 % 999
+    )
+    table.loc[table.time.dt.hour % 2 == 1, "count"] = np.nan
+    notes = "Limits," + "1," * 2000 + "\n"
+    path = written(notes + table.to_csv(index=False))
+    return trafficcli.forecast(path, horizon=2, overrides={"dataset.header_rows": [2, 2]})
 
 
 @raises("edges_unweighted", "graph_without_edges", not_in_graph=about("c"))

@@ -9,12 +9,14 @@ from typing import Any
 
 from trafficcli._config.request import key_of
 from trafficcli.errors import UserError
+from trafficcli.files import names_files
 
 GROUPS = ("model", "dataset", "training", "sweep", "experiment", "launcher")
 PATH_KEYS = re.compile(r"init|dataset\.(path|rain|graph|graph_ids|map)")
 # The values of these are names and paths, which the user should not have to quote for Hydra.
 TEXT_KEYS = re.compile(
-    r"init|dataset\.(path|rain|graph|graph_ids|holidays|sheet|decimal|name|(columns|units)\.\w+)"
+    r"init|dataset\.(path|truth|rain|graph|graph_ids|holidays|sheet|decimal|name"
+    r"|(columns|units)\.\w+)"
 )
 # These list ids and names, which must not become numbers: 12_1 is not 121.
 _TEXT_LISTS = re.compile(
@@ -35,7 +37,8 @@ def spelled_for(key: str, value: Any) -> str:
         if key_of(key) in GROUPS:
             return str(value)
         is_calendar = key_of(key) == "dataset.holidays" and Path(value).expanduser().is_file()
-        if PATH_KEYS.fullmatch(key_of(key)) or is_calendar:
+        is_reference = key_of(key) == "dataset.truth" and names_files(os.fspath(value))
+        if PATH_KEYS.fullmatch(key_of(key)) or is_calendar or is_reference:
             # Absolute, so that the saved config works from any folder.
             value = Path(value).expanduser().absolute()
     return _spelled(value)
@@ -49,7 +52,7 @@ def with_text_quoted(word: str) -> str:
         return f"{key}=[{','.join(map(quoted, split_list(value)))}]"
     if not TEXT_KEYS.fullmatch(key_of(key)) or value in ("null", ""):
         return word
-    if PATH_KEYS.fullmatch(key_of(key)) or key_of(key) == "dataset.holidays":
+    if PATH_KEYS.fullmatch(key_of(key)) or key_of(key) in ("dataset.holidays", "dataset.truth"):
         return as_override(key, unquote(value))
     return f"{key}={quoted(unquote(value.strip()))}"
 

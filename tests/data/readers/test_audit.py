@@ -64,7 +64,11 @@ MORE = ROWS.assign(
         ("time,site,speed", "{r.time},{r.site},{r.mm}", "odd_values"),
         ("time,site,speed (m/s)", "{r.time},{r.site},{r.speed}", "odd_values"),
         ("time,site,count", "{r.time},{r.site},{r.few}", "blanks_may_be_zeros"),
-        ("time,site,count a,count b", "{r.time},{r.site},{r.cars},{r.trucks}", "not_a_sensor"),
+        (
+            "time,site,count toll,count cash",
+            "{r.time},{r.site},{r.cars},{r.trucks}",
+            "not_a_sensor",
+        ),
     ],
 )
 def test_a_doubt_is_a_notice(header, row, code):

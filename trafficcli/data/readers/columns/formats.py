@@ -135,7 +135,11 @@ FORMATS = (
     Format(
         "DATEX II",
         ("measurementTimeDefault",),
-        columns={"time": "measurementTimeDefault", "lane": "index"},
+        columns={
+            "time": "measurementTimeDefault",
+            "sensor": "measurementSiteReference.id",
+            "lane": "index",
+        },
         units={"speed": "km/h", "flow": "veh/h", "journey_time": "s"},
     ),
     Format("LibCity", ("dyna_id", "entity_id"), zero_is_missing=("speed",)),
