@@ -212,7 +212,7 @@ def vehicles_without_a_header():
 @raises(
     "odd_times",
     "odd_values",
-    "unused_counts",
+    "unused_column",
     "blanks_may_be_zeros",
     "mostly_unread",
     "not_a_series",
@@ -225,9 +225,7 @@ def counts_that_cannot_be_right():
     flows = dict(zip("abcd", [*by_night + 1, by_night.sum(axis=0) + 2, 1], strict=True))
     table = pd.DataFrame(flows, times.rename("time")).melt(ignore_index=False, var_name="sensor")
     table = table.rename(columns={"value": "count"}).sort_index(kind="stable").reset_index()
-    table["other"] = (
-        table["count"] + np.random.default_rng(1).poisson(table["count"] / 2) ** 2 % 999
-    )
+    table["other"] = np.random.default_rng(1).poisson(table["count"] * (1 + table.index % 3))
     table.loc[table.time.dt.hour % 2 == 1, "count"] = np.nan
     notes = "Limits," + "1," * 2000 + "\n"
     path = written(notes + table.to_csv(index=False))

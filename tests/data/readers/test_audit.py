@@ -58,21 +58,28 @@ MORE = ROWS.assign(
     [
         ("time,site,count", "{r.time},{r.site},{r.running}", "not_a_sensor"),
         ("time,site,count", "{r.time},{r.site},1", "not_a_sensor"),
-        ("time,site,count,xq", "{r.time},{r.site},{r.flow},{r.other}", "unused_counts"),
+        ("time,site,count,xq", "{r.time},{r.site},{r.flow},{r.other}", "unused_column"),
+        ("time,site,speed,countedcars", "{r.time},{r.site},{r.speed},{r.flow}", "unused_column"),
         ("time,site,count", "{r.late},{r.site},{r.flow}", "odd_times"),
         ("time,site,count", "{r.quarter},{r.site},{r.rate}", "odd_values"),
         ("time,site,speed", "{r.time},{r.site},{r.mm}", "odd_values"),
         ("time,site,speed (m/s)", "{r.time},{r.site},{r.speed}", "odd_values"),
         ("time,site,count", "{r.time},{r.site},{r.few}", "blanks_may_be_zeros"),
-        (
-            "time,site,count toll,count cash",
-            "{r.time},{r.site},{r.cars},{r.trucks}",
-            "not_a_sensor",
-        ),
     ],
 )
 def test_a_doubt_is_a_notice(header, row, code):
     assert codes_of(lines(header, row, MORE)) == {code}
+
+
+def test_classes_by_any_name_are_doubted_as_sensors():
+    rows = pd.concat(
+        [NORTH.assign(paid="tag", n=NORTH.cars), NORTH.assign(paid="cash", n=NORTH.trucks)]
+    )
+    long = lines("time,site,paid,count", "{r.time},{r.site},{r.paid},{r.n}", rows)
+    assert codes_of(long) == {"not_a_sensor"}
+    rare = ONE.assign(few=ONE.trucks // 3, rest=ONE.trucks - ONE.trucks // 3)
+    wide = lines("time,PW,LW,MR,Total", "{r.time},{r.cars},{r.rest},{r.few},{r.flow}", rare)
+    assert codes_of(wide) == {"not_a_sensor"}
 
 
 def test_a_sound_file_has_no_notice():
@@ -169,6 +176,13 @@ CLASSES = pd.concat(
             POLLED,
             "journey_time",
             POLLED.minutes,
+        ),
+        (
+            "time,site,count tag,count cash",
+            "{r.time},{r.site},{r.cars},{r.trucks}",
+            NORTH,
+            "flow",
+            NORTH.flow,
         ),
         ("", "{r.time},G{r.site},{r.kind},{r.seconds},{r.flow}", CLASSES, "flow", NORTH.flow),
     ],

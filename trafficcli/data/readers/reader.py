@@ -6,7 +6,7 @@ from dataclasses import replace
 from trafficcli.data.panel import Panel
 from trafficcli.data.readers.assemble.tables import Data, sample_of
 from trafficcli.data.readers.check.audit import Weight, audit
-from trafficcli.data.readers.check.candidates import Attempt, best_keys, decided
+from trafficcli.data.readers.check.candidates import MOST_OFFERED, Attempt, best_keys, decided
 from trafficcli.data.readers.check.refusal import refusal
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import Keys, LayoutError, NoReadingsError, ReadOptions
@@ -57,13 +57,16 @@ def read_checked(
         words = " ".join(as_word(key, value) for key, value in keys.items())
         return _accepted(chosen, f"Of the ways to read it, only {words} makes sense.")
     on_whole = map(attempt, best_keys(first, on_sample, sample))
-    working = list({str(each.keys): each for each in on_whole if each.is_sound}.values())[:3]
+    working: dict[str, Attempt] = {}
+    for each in on_whole:
+        if each.panel is not None and each.is_sound and len(working) < MOST_OFFERED:
+            working.setdefault(each.panel.fingerprint(), each)
     insisting = "This cannot be right, so it is refused unless you set dataset.insist=true."
     cause = str(first.error or f"{nonsense[0]} {insisting}")
     names = [first.notes.table.name] if first.notes.table else []
     shown = next((sheet for sheet in sample if sheet.name in names), sample[0] if sample else None)
     kind = NoReadingsError if isinstance(first.error, NoReadingsError) else LayoutError
-    raise kind(refusal(cause, shown, path, given, working))
+    raise kind(refusal(cause, shown, path, given, list(working.values())))
 
 
 def _accepted(attempt: Attempt, *guesses: str) -> Panel:

@@ -52,7 +52,7 @@ NEUTRAL = (
     r"|gem|gemiddelde|moyenne|mittlere|mittel|media|taux|de|of|horaire|hourly|per|hr|hour|rate"
     r"|mins|minutes?|secs?|seconds|km|kmh|kph|mph|mm|pct|percent|vph|arithmetic|rekenkundig"
 )
-STATISTICS = r"v?min|v?max|minim(um|al?)|maxim(um|al?)|s d|sd|stdd?ev|deviation|variance|peak"
+STATISTICS = r"v?mini?|v?maxi?|minim(um|al?)|maxim(um|al?)|s d|sd|stdd?ev|deviation|variance|peak"
 PERCENTILE = r"(v|p|pp|vpp) (10|15|85|90|95)|85( th)?|\d\d (th|pct) ?\w*ile|percentile|vpp"
 CARS = r"cars?|autos?|automobiles?|pkw|voitures?|coches|turismos|vl|light|leger\w*|ligeros|leggeri"
 NOT_MOTORISED = (

@@ -10,11 +10,11 @@ from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.account import Account
 from trafficcli.data.readers.cells.clocks import as_numbers
 from trafficcli.data.readers.cells.sheets import Columns
-from trafficcli.data.readers.columns.measures import Measure
+from trafficcli.data.readers.columns.measures import WEATHER, Measure
 from trafficcli.data.readers.columns.names import is_bin, is_statistic, is_total, parse_name
 
 MOST_COMPARED = 60
-OTHER_TOTALS = r"axles?|samples|daily|day|week(ly)?|a?adt|cumulative"
+OTHER_NUMBERS = rf"axles?|samples|daily|day|week(ly)?|a?adt|cumulative|{WEATHER}"
 
 
 def book(
@@ -52,12 +52,16 @@ def book(
     def numbers(column: int) -> Array:
         return as_numbers([row[column] if column < len(row) else "" for row in sheet.sample])
 
-    counts = [k for k, name in unused.items() if sheet.kinds[k] == "number" and _may_count(name)]
+    numeric = [k for k in unused if sheet.kinds[k] == "number" and not _is_excused(unused[k])]
+    account.varied |= {unused[k]: None for k in numeric if len(set(sheet.cells(k))) > 10}
+    counts = [k for k in numeric if parse_name(unused[k]).variable in (None, "flow")]
     counts = [k for k in counts if unused[k] not in account.beside]
     account.is_wide |= (sensors := len({measure.sensor for measure in flows})) > 1
     if counts and sensors == 1 and len(account.beside) < MOST_COMPARED:
         total = np.nansum([numbers(measure.column) for measure in flows], axis=0)
-        account.beside |= {unused[k]: (numbers(k), total) for k in counts[:MOST_COMPARED]}
+        for k in counts[:MOST_COMPARED]:
+            known = ((own := numbers(k)) >= 0) & (total >= 0)
+            account.beside[unused[k]] = own[known], total[known]
     return [*unused.values(), *sheet.unfolding.totals]
 
 
@@ -67,8 +71,9 @@ def _is_part(name: str) -> bool:
     return bool(narrower or is_bin(name) or is_total(name))
 
 
-def _may_count(name: str) -> bool:
-    """Unless its name says that it is something else, or that it is no motor traffic."""
-    others = f"{names.NEVER_A_MEASURE}|{names.NOT_MOTORISED}|{names.CLOCK_NAMES}|{OTHER_TOTALS}"
-    is_other = names.mentions(others, name) or is_statistic(name)
-    return not is_other and parse_name(name).variable in (None, "flow")
+def _is_excused(name: str) -> bool:
+    """Whether its name says that it is something else, or that it is no motor traffic."""
+    others = f"{names.NEVER_A_MEASURE}|{names.NOT_MOTORISED}|{OTHER_NUMBERS}"
+    return (
+        names.mentions(others, name) or names.matches(names.CLOCK_NAMES, name) or is_statistic(name)
+    )

@@ -28,6 +28,13 @@ LEAST_READINGS = 20
 MOST_CLASHES = 0.25
 # Vehicles an hour: twelve full lanes.
 WIDEST_ROAD = 30_000
+DAY = pd.Timedelta(days=1)
+# Found anywhere in a name, even where its words have run together.
+HINTS = {
+    "flow": r"count(?!y|ry)|volume|total|vehicles|cars",
+    "speed": r"speed",
+    "journey_time": r"(travel|journey)time|timeinsec",
+}
 
 
 class Weight(IntEnum):
@@ -52,6 +59,7 @@ def audit(panel: Panel, account: Account, is_feed: bool) -> list[Flaw]:
     of_counts = (_totals, _classes, _counts) if "flow" in panel.variables else ()
     return [
         *_losses(account),
+        *_overlooked(panel, account),
         *_merges(panel, account),
         *([] if is_feed else _continuity(panel, account)),
         *_ids(panel.sensors),
@@ -74,18 +82,36 @@ def _losses(account: Account) -> Iterator[Flaw]:
     for name, (numbers, flows) in account.beside.items():
         if _is_other_count(numbers, flows, 0 if is_total(name) else 0.6):
             text = f"The unused column '{name}' rises and falls with the flow, and exceeds it."
-            yield Flaw("unused_counts", f"{text} It may hold more vehicles (dataset.add_up).")
+            yield Flaw("unused_column", f"{text} It may hold more vehicles (dataset.add_up).")
+
+
+def _overlooked(panel: Panel, account: Account) -> Iterator[Flaw]:
+    for variable, hint in HINTS.items():
+        named = [name for name in account.varied if re.search(hint, names.key(name))]
+        if variable == "speed":
+            named += [name for name, pair in account.beside.items() if _slows_with_flow(*pair)]
+        if named and variable not in panel.variables:
+            text = f"The unused column '{named[0]}' may hold the {variable}, and no other does."
+            text += f" If so, name it in dataset.columns.{variable}."
+            yield Flaw("unused_column", text, Weight.REMARK)
+
+
+def _correlation(numbers: Array, flows: Array) -> float:
+    """0 unless there are enough numbers that change."""
+    is_varied = min(len(np.unique(numbers)), len(np.unique(flows))) > 1
+    return np.corrcoef(numbers, flows)[0, 1] if is_varied and len(flows) >= LEAST_READINGS else 0
+
+
+def _slows_with_flow(numbers: Array, flows: Array) -> bool:
+    return _correlation(numbers, flows) < -0.5 and 20 < np.median(numbers) < 140
 
 
 def _is_other_count(numbers: Array, flows: Array, least_correlation: float) -> bool:
-    known = (numbers >= 0) & (flows >= 0)
-    numbers, flows = numbers[known], flows[known]
-    if len(numbers) < LEAST_READINGS or (numbers % 1).any() or not numbers.std() * flows.std():
+    if _correlation(numbers, flows) <= least_correlation or (numbers % 1).any():
         return False
     in_another_unit = np.allclose(numbers, flows * numbers.sum() / flows.sum(), rtol=0.02, atol=0.5)
-    follows = np.corrcoef(numbers, flows)[0, 1] > least_correlation
     is_varied = 2 * len(np.unique(numbers)) > len(np.unique(flows))
-    return bool(follows and is_varied and not in_another_unit and np.mean(numbers > flows) > 0.1)
+    return bool(is_varied and not in_another_unit and np.mean(numbers > flows) > 0.1)
 
 
 def _merges(panel: Panel, account: Account) -> Iterator[Flaw]:
@@ -121,6 +147,8 @@ def _continuity(panel: Panel, account: Account) -> Iterator[Flaw]:
         yield Flaw("not_a_series", f"{text} Check the times, and dataset.interval.")
     elif 2 < len(days) < len(panel) and np.median(np.diff(days).astype(int)) >= 28:
         yield Flaw("odd_times", "The days lie a month apart. Check dataset.date_order.")
+    if panel.interval % DAY and DAY % panel.interval:
+        yield Flaw("odd_times", f"Steps of {duration(panel.interval)} fit no day. Check the times.")
     if panel.times[0].year == 1970 and not account.simulated:
         text = "The data has no date, or none that was understood. The first day is 1970-01-01"
         yield Flaw("no_dates", f"{text} unless you set dataset.start or dataset.columns.time.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from trafficcli.data.panel import Panel
 from trafficcli.data.readers import vocabulary as names
@@ -52,10 +53,17 @@ class Attempt:
         named = {MEANINGS.get(key) for key in self.keys} | {self.keys.get("variable")}
         some = excerpt(self.panel)
         likeness = [resemblance(some, name) for name in some.variables if name in named]
+        if "add_up" in self.keys and self.notes.account.parts:
+            parts = pd.DataFrame(self.notes.account.parts[1])
+            parts = parts.loc[:, parts.std() > 0]
+            if (parts.corrwith(parts.sum(axis=1)) < -0.2).any():
+                return 0.0  # A part that falls as the whole rises counts no vehicles.
         if not all(value > 0 for value in likeness):
             return 0.0
-        # Lanes that are added up come before the same lanes kept apart.
-        return float(sum(likeness or [1.0])) * (1.5 if "columns.lane" in self.keys else 1)
+        # Classes that are added up come before the same classes kept apart.
+        return float(sum(likeness or [1.0])) * (
+            1.5 if {"columns.lane", "add_up"} & set(self.keys) else 1
+        )
 
 
 Try = Callable[[Keys], Attempt]
@@ -66,7 +74,9 @@ def decided(failed: Attempt, attempt: Try) -> Keys | None:
     answers = failed.error.answers if isinstance(failed.error, UndecidedError) else []
     tried = [attempt(keys) for keys in answers]
     sound = [each for each in tried if each.is_sound]
-    is_contest = len(tried) > 1 and all(each.panel for each in tried)
+    # The smaller of two counts is not wrong for being smaller.
+    doubted = [each for each in tried if {flaw.code for flaw in each.flaws} - {"unused_column"}]
+    is_contest = len(doubted) >= len(tried) - 1 > 0
     return sound[0].keys if is_contest and len(sound) == 1 and sound[0].score else None
 
 
@@ -81,33 +91,37 @@ def best_keys(failed: Attempt, attempt: Try, sheets: Sequence[Sheet]) -> list[Ke
         tried = attempt(waiting.pop(0))
         if tried.score:
             sound.append(tried)
-        following = _parts(tried) if tried.is_sound else _answers(tried)
+        following = _parts(tried) + ([] if tried.is_sound else _answers(tried))
         waiting[:0] = [tried.keys | more for more in following if not set(more) & set(tried.keys)]
     sound.sort(key=lambda each: -each.score)
+    whole = [full for each in sound[: 2 * MOST_OFFERED] for full in _completed(each, attempt)]
+    whole.sort(key=lambda each: -each.score)
     rivals: list[Attempt] = []
-    for each in sound:
-        if each.score > 0.6 * sound[0].score and not any(_recounts(each, r) for r in rivals):
+    for each in whole:
+        if each.score > 0.6 * whole[0].score and not any(_adds_nothing(each, r) for r in rivals):
             rivals.append(each)
-    return [keys for each in rivals[:MOST_OFFERED] for keys in _completed(each, attempt)]
+    return [each.keys for each in rivals]
 
 
-def _recounts(other: Attempt, better: Attempt) -> bool:
-    """Whether it takes the better one's counts for something else, or only splits them up."""
+def _adds_nothing(other: Attempt, better: Attempt) -> bool:
+    """Whether it reads fewer of the same columns, splits them up, or mistakes the counts."""
+    rest = {key: value for key, value in other.keys.items() if key not in (*MEANINGS, "missing")}
+    if any(better.keys.get(key) != value for key, value in rest.items()):
+        return False
+    meant = {key: value for key, value in other.keys.items() if key in MEANINGS}
     counts = better.keys.get("columns.flow")
-    meant = [value for key, value in other.keys.items() if key in MEANINGS]
-    rest = {key: value for key, value in other.keys.items() if key not in MEANINGS}
-    return counts in meant and all(better.keys.get(key) == value for key, value in rest.items())
+    mistaken = any(value == counts for key, value in meant.items() if key not in COUNTS)
+    return mistaken or all(better.keys.get(key) == value for key, value in meant.items())
 
 
-def _completed(counts: Attempt, attempt: Try) -> list[Keys]:
+def _completed(counts: Attempt, attempt: Try) -> list[Attempt]:
     """With the column that behaves most like speeds or journey times, as each that it may be."""
     if not set(COUNTS) & set(counts.keys) or not counts.notes.table:
-        return [counts.keys]
+        return [counts]
     free = [keys for keys in _meanings(counts.notes.table, counts.keys) if min(keys) not in COUNTS]
     tried = sorted((attempt(counts.keys | keys) for keys in free), key=lambda each: -each.score)
     least = max([0.1, *((each.score - counts.score) / 2 for each in tried[:1])])
-    likely = [each.keys for each in tried[:2] if each.score - counts.score > least]
-    return likely or [counts.keys]
+    return [each for each in tried[:2] if each.score - counts.score > least] or [counts]
 
 
 def _answers(failed: Attempt) -> list[Keys]:
@@ -125,19 +139,23 @@ def _answers(failed: Attempt) -> list[Keys]:
     if failed.panel and "columns.sensor" not in failed.panel.reading.keys:
         texts = [k for k, kind in enumerate(table.kinds) if kind == "text"]
         answers += [{"columns.sensor": table.reference(k)} for k in texts[:4]]
-    # Times that were only guessed must at least be regular.
-    return [keys for keys in answers if not ("interval" in keys and "columns.time" in failed.keys)]
+    # Times that were only guessed must at least be regular, and come before all other roles.
+    if "columns.time" in failed.keys:
+        return [keys for keys in answers if "interval" not in keys]
+    return [keys for keys in answers if "columns.time" not in keys or not failed.keys]
 
 
-def _parts(sound: Attempt) -> list[Keys]:
+def _parts(tried: Attempt) -> list[Keys]:
     """The last of several columns that make a sensor may number its lanes or classes."""
-    found = sound.panel.reading.keys if sound.panel else {}
+    found, table = tried.panel.reading.keys if tried.panel else {}, tried.notes.table
     sensor = found.get("columns.sensor")
-    if not isinstance(sensor, list) or "columns.flow" not in found or not sound.notes.table:
+    if not isinstance(sensor, list) or "columns.flow" not in found or table is None:
         return []
-    labels = set(sound.notes.table.cells(sound.notes.table.require(sensor[-1], "columns")))
-    are_codes = 2 < len(labels) < 16 and all(len(label) < 3 for label in labels)
-    return [{"columns.sensor": sensor[:-1], "columns.lane": sensor[-1]}] * are_codes
+    labels = set(table.cells(table.require(sensor[-1], "columns")))
+    # Words, or just two codes, are likelier to be directions, unless the audit doubts that.
+    are_codes = len(labels) > 2 and max(map(len, labels)) < 3
+    may_add_up = len(labels) < MOST_COLUMNS and (are_codes or not tried.is_sound)
+    return [{"columns.sensor": sensor[:-1], "columns.lane": sensor[-1]}] * may_add_up
 
 
 def _times(table: Sheet) -> Iterator[Keys]:
@@ -145,9 +163,13 @@ def _times(table: Sheet) -> Iterator[Keys]:
     for k in range(table.width):
         first = next(iter(table.cells(k)), "")
         is_date = has_date(first) or re.fullmatch(r"\d{6}|\d{8}|1\d{9}(\d{3})?", first)
-        lengths = (5, 4, 3) if re.fullmatch(r"(19|20)\d\d", first) else (3, 2, 1) if is_date else ()
-        for end in (k + length for length in lengths if k + length < table.width):
-            yield {"columns.time": list(map(table.reference, range(k, end)))}
+        is_year = re.fullmatch(r"(19|20)\d\d", first)
+        for end in range(min(k + 5, table.width - 1), k, -1) if is_year or is_date else ():
+            # After the date come the hour or the clock, and then the minute.
+            clock = range(k + (3 if is_year else 1), end)
+            numbers = [as_numbers(table.cells(column)) for column in clock]
+            if clock.start <= end and len(clock) < 3 and all((n < 60).all() for n in numbers[1:]):
+                yield {"columns.time": list(map(table.reference, range(k, end)))}
 
 
 def _meanings(table: Sheet, keys: Keys) -> Iterator[Keys]:
@@ -155,13 +177,19 @@ def _meanings(table: Sheet, keys: Keys) -> Iterator[Keys]:
     given = [name for value in keys.values() for name in np.ravel(value).astype(str).tolist()]
     taken = {*time_columns(table, dict(enumerate(table.header))).values(), *map(table.find, given)}
     others = f"{WEATHER}|{names.NEVER_A_MEASURE}|{names.ID_WORDS}|distance|length|lat|lon"
-    counts = []
+    # Numbered columns of one name are bins or classes, of which none is the flow alone.
+    numbered = [name for name in table.header if re.search(r"\d", name)]
+    counts: list[str] = []
+    families: dict[str, list[str]] = {}
     for k, name in list(enumerate(table.header))[: 4 * MOST_COLUMNS]:
         is_other = k in taken or names.mentions(others, name) or is_statistic(name)
         if is_other or table.kinds[k] != "number" or counts_rows(table, k):
             continue
         numbers = as_numbers(table.cells(k))
-        if len(np.unique(numbers)) < 4:
+        stem = re.split(r"[\d_ ]", name)[0]
+        if stem and sum(other.startswith(stem) for other in numbered) > 3:
+            families.setdefault(stem, []).append(table.reference(k))
+        if stem in families or len(np.unique(numbers)) < 4:
             continue
         named = names.variable_of(name) or ("journey_time" if names.mentions(LASTING, name) else "")
         named = "flow" if parse_name(name).mode or is_bin(name) else named
@@ -170,5 +198,4 @@ def _meanings(table: Sheet, keys: Keys) -> Iterator[Keys]:
             if variable in names.TRAFFIC:
                 counts += [table.reference(k)] * (variable == "flow")
                 yield {f"columns.{variable}": table.reference(k)}
-    if 1 < len(counts) <= MOST_COLUMNS:
-        yield {"add_up": counts}
+    yield from ({"add_up": parts} for parts in (counts, *families.values()) if len(parts) > 1)

@@ -20,7 +20,7 @@ from trafficcli.data.readers.columns.names import (
     parse_name,
 )
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import NoReadingsError, UndecidedError
+from trafficcli.data.readers.options import Keys, NoReadingsError, UndecidedError
 from trafficcli.errors import abridge
 
 # The variable of a column whose name does not say what it holds.
@@ -241,9 +241,10 @@ def _one_of(sheet: Sheet, variable: str, columns: list[int]) -> list[int]:
         columns = list(filter(preferred, columns)) or columns
     if len(columns) > 1:
         rivals = list(map(sheet.reference, columns))
+        answers: list[Keys] = [{f"columns.{variable}": rival} for rival in rivals]
         raise UndecidedError(
             f"In {sheet.name}, {variable} may be any of {abridge(rivals)}.",
-            ({f"columns.{variable}": rival} for rival in rivals),
+            answers + [{"add_up": rivals}] * (variable == "flow"),
         )
     return columns
 
