@@ -93,7 +93,7 @@ def read_records(sheet: Sheet, options: ReadOptions, notes: Notes) -> Records:
     times = _times(columns, roles, form, options, notes)
     usable = _usable_rows(columns, roles, times, notes)
     kept = usable & _chosen_rows(columns, options)
-    chosen = np.count_nonzero(kept)
+    chosen = int(kept.sum())
     if not kept.any():
         raise NoReadingsError(
             f"{sheet.name} has no row with a valid time. Check dataset.columns.time."

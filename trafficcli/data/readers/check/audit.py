@@ -134,7 +134,7 @@ def _merges(panel: Panel, account: Account) -> Iterator[Flaw]:
 
 
 def _continuity(panel: Panel, account: Account) -> Iterator[Flaw]:
-    reports = ~np.isnan(panel.values).all(axis=2)
+    reports: Array = np.asarray(~np.isnan(panel.values).all(axis=2))
     lengths = reports.sum(axis=0)
     usual = np.median(lengths[lengths > 0])
     follows = reports[1:] & reports[:-1] & (np.diff(panel.instants) == panel.interval)[:, None]

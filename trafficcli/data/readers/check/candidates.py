@@ -45,10 +45,15 @@ class Attempt:
     def is_sound(self) -> bool:
         return self.panel is not None and not any(flaw.weight for flaw in self.flaws)
 
+    @property
+    def is_doubted(self) -> bool:
+        """For more than a column that it leaves unused, which a further key may take."""
+        return any(flaw.weight and flaw.code != "unused_column" for flaw in self.flaws)
+
     @cached_property
     def score(self) -> float:
-        """Above 0 if it is sound, and each variable that its keys name behaves like one."""
-        if self.panel is None or not self.is_sound:
+        """Above 0 unless it is doubted, or a variable that its keys name behaves unlike one."""
+        if self.panel is None or self.is_doubted:
             return 0.0
         named = {MEANINGS.get(key) for key in self.keys} | {self.keys.get("variable")}
         some = excerpt(self.panel)
@@ -74,9 +79,7 @@ def decided(failed: Attempt, attempt: Try) -> Keys | None:
     answers = failed.error.answers if isinstance(failed.error, UndecidedError) else []
     tried = [attempt(keys) for keys in answers]
     sound = [each for each in tried if each.is_sound]
-    # The smaller of two counts is not wrong for being smaller.
-    doubted = [each for each in tried if {flaw.code for flaw in each.flaws} - {"unused_column"}]
-    is_contest = len(doubted) >= len(tried) - 1 > 0
+    is_contest = sum(each.is_doubted for each in tried) == len(tried) - 1 > 0
     return sound[0].keys if is_contest and len(sound) == 1 and sound[0].score else None
 
 
@@ -84,18 +87,18 @@ def best_keys(failed: Attempt, attempt: Try, sheets: Sequence[Sheet]) -> list[Ke
     """The few sets of keys that read the sample best, the best first."""
     titles = dict.fromkeys(sheet.titles.sheet for sheet in sheets)
     waiting = [*_answers(failed), *({"sheet": title} for title in titles if len(titles) > 1)]
-    sound: list[Attempt] = []
+    found: list[Attempt] = []
     for _ in range(MOST_ATTEMPTS):
         if not waiting:
             break
         tried = attempt(waiting.pop(0))
         if tried.score:
-            sound.append(tried)
+            found.append(tried)
         following = _parts(tried) + ([] if tried.is_sound else _answers(tried))
         waiting[:0] = [tried.keys | more for more in following if not set(more) & set(tried.keys)]
-    sound.sort(key=lambda each: -each.score)
-    whole = [full for each in sound[: 2 * MOST_OFFERED] for full in _completed(each, attempt)]
-    whole.sort(key=lambda each: -each.score)
+    found.sort(key=lambda each: -each.score)
+    whole = [full for each in found[: 2 * MOST_OFFERED] for full in _completed(each, attempt)]
+    whole = sorted((each for each in whole if each.is_sound), key=lambda each: -each.score)
     rivals: list[Attempt] = []
     for each in whole:
         if each.score > 0.6 * whole[0].score and not any(_adds_nothing(each, r) for r in rivals):

@@ -58,10 +58,10 @@ def resemblance(panel: Panel, variable: str) -> float:
     low, middle, high = (table.quantile(level) for level in (0.02, 0.5, 0.98))
     skew = ((high + low - 2 * middle) / (high - low)).median()
     slower_by_day = np.nan_to_num(nights - 1)
-    is_jumpy = not (table.diff().abs().median() / middle).median() < 0.2
-    if is_jumpy or (variable == "speed" and middle.max() > 135):
+    steadiness = 1 - ((table.diff().abs().median() / middle).median() / 0.2) ** 2
+    if not steadiness > 0 or (variable == "speed" and middle.max() > 135):
         return 0.0
     if not (low / high).median() > 0.05 or abs(slower_by_day) > 0.55:
         return 0.0
     dips = np.clip(2 * slower_by_day - skew, -0.5, 0.5)
-    return float(0.15 + (dips if variable == "speed" else -dips))
+    return float(steadiness * (0.2 + (dips if variable == "speed" else -dips)))
