@@ -165,7 +165,8 @@ def _further_columns(rows: Rows, roles: Roles, fixed: list[int]) -> list[int]:
         )
 
     chosen: list[int] = []
-    for k in sorted(spare, key=preference):
+    # Twice, since a column may help only once another has been chosen.
+    for k in 2 * sorted(spare, key=preference):
         if roles.is_stated and _kind(columns, k) in (SENSOR, DIRECTION):
             continue
         # A column that changes with each row of the file says nothing, unless it names places.
