@@ -249,6 +249,8 @@ NAMES = {
     "runs.kinds.leaderboards.TABLED_SENSORS": "runs.kinds.leaderboard_pages.TABLED_SENSORS",
     "runs.mirror.store.log": "notices.log",
     "runs.pipeline.Run": "runs.detector_run.DetectorRun",
+    "data.resampling.HARMLESS_SHORTFALL": "data.cleaning.joining.HARMLESS_SHORTFALL",
+    "data.resampling.joined": "data.cleaning.joining.joined",
     "reporting.data_summary.USUAL_ROLES": "data.reading._USUAL_ROLES",
     "runs.search.Grid": "_studies.sweep.search.GridSearch",
     "runs.serving.describe_for_mlflow": "runs.mirror.model_files.describe_for_mlflow",

@@ -26,6 +26,8 @@ trafficcli.data.datasets.base.DataSource:
   name: data
 trafficcli.data.datasets.base.Dataset:
   holidays: null
+  weekend: [sat, sun]
+  exclude: []
   known_ahead: []
   faults: keep
   sensors: null
@@ -97,6 +99,9 @@ trafficcli.data.routes.Route:
 trafficcli.data.holidays.Holidays:
   region: null
   dates: []
+  more_regions: []
+  weekend: [5, 6]
+  works_weekends: false
 trafficcli.data.layout.Layout:
   holidays: {}
   known_ahead: []
@@ -199,6 +204,8 @@ trafficcli.models.baselines.naive.SeasonalNaive:
   name: seasonal_naive
 trafficcli.models.baselines.naive.Persistence:
   name: persistence
+trafficcli.models.baselines.theta.Theta:
+  name: theta
 trafficcli.models.baselines.sequence.SequenceModel:
   name: lstm
   encoder: lstm

@@ -120,10 +120,11 @@ def one_friday_of_another_variable():
 @raises(
     "flow_without_unit",
     under_a_week=about("", "2024-01-01 00:00", "2024-01-04 18:00"),
+    partly_counted=about("abc", "2024-01-04 18:00"),
     unfinished_step=about("", "2024-01-04 18:00", "2024-01-04 19:00"),
 )
 def four_days_in_longer_steps():
-    table = road(4).rename(columns={"speed": "flow"}).iloc[:-12]
+    table = road(4).assign(flow=lambda table: table.speed.round()).iloc[:-12]
     return trafficcli.forecast(table, horizon="24h", overrides={"dataset.interval": "6h"})
 
 
@@ -230,6 +231,41 @@ def counts_that_cannot_be_right():
     notes = "Limits," + "1," * 2000 + "\n"
     path = written(notes + table.to_csv(index=False))
     return trafficcli.forecast(path, horizon=2, overrides={"dataset.header_rows": [2, 2]})
+
+
+@raises(
+    "region_needed",
+    "other_weekend",
+    mixed_intervals=about("c", "2024-01-01 00:00", "2024-01-20 22:00"),
+    gaps_filled=about("a", "2024-01-03 00:00"),
+)
+def daily_totals_with_quiet_fridays():
+    table = road().rename(columns={"speed": "count"})
+    table["count"] = (table["count"] * np.where(table.time.dt.day_of_week == 4, 0.3, 1)).round()
+    table = table[(table.sensor != "c") | (table.time.dt.hour % 2 == 0)]
+    table = table[(table.sensor != "a") | (table.time != "2024-01-03 05:00")]
+    keys = {"dataset.interval": "1D", "dataset.holidays": "GB"}
+    return trafficcli.forecast(table, horizon=2, overrides=keys)
+
+
+@raises(
+    beyond_present=about("a", "2024-01-07 05:00"),
+    late_sensor=about("b", "2024-01-06 19:00", "2024-01-06 23:00"),
+    reads_zero_now=about("c", "2024-01-06 23:00"),
+)
+def a_feed_with_three_faults():
+    table = changed(road(6, sensors="abcde"), "c", 0, "2024-01-06 23:00")
+    table = changed(table, "b", np.nan, "2024-01-06 20:00")
+    table.loc[table.index[table.sensor == "a"][-1], "time"] += pd.Timedelta("6h")
+    return trafficcli.forecast(table, horizon=2)
+
+
+@raises(route_bridged=about("b", "2024-01-06 19:00", "2024-01-06 23:00"))
+def a_route_with_a_dead_detector():
+    table = changed(road(6), "b", np.nan, "2024-01-06 20:00")
+    route = {"sensors": list("abc"), "lengths": [1, 1, 1]}
+    keys = {"dataset": {"route": route, "units": {"speed": "km/h"}}}
+    return trafficcli.forecast(table, horizon=2, overrides=keys)
 
 
 @raises("edges_unweighted", "graph_without_edges", not_in_graph=about("c"))

@@ -21,7 +21,7 @@ TEXT_KEYS = re.compile(
 # These list ids and names, which must not become numbers: 12_1 is not 121.
 _TEXT_LISTS = re.compile(
     r"(dataset|dataset\.route|compare)\.sensors|compare\.groups\.\w+"
-    r"|dataset\.(only|add_up|across|group|known_ahead|columns\.\w+)"
+    r"|dataset\.(only|add_up|across|group|known_ahead|exclude|columns\.\w+)"
 )
 # Hydra would read these as something other than text.
 RESERVED = ("null", "true", "false", "inf", "nan")
@@ -33,6 +33,8 @@ def as_override(key: str, value: Any) -> str:
 
 
 def spelled_for(key: str, value: Any) -> str:
+    if key_of(key) == "dataset.holidays" and isinstance(value, list | tuple):
+        return f"[{','.join(spelled_for(key, item) for item in value)}]"
     if isinstance(value, str | os.PathLike):
         if key_of(key) in GROUPS:
             return str(value)
@@ -48,6 +50,8 @@ def with_text_quoted(word: str) -> str:
     """A typed override, with its value or each item of its list quoted where that is text."""
     key, _, value = word.partition("=")
     is_one_list = re.fullmatch(r"""\[('[^']*'|"[^"]*"|[^]])+]""", value) and "${" not in value
+    if is_one_list and key_of(key) == "dataset.holidays":
+        return as_override(key, split_list(value))
     if is_one_list and _TEXT_LISTS.fullmatch(key_of(key)):
         return f"{key}=[{','.join(map(quoted, split_list(value)))}]"
     if not TEXT_KEYS.fullmatch(key_of(key)) or value in ("null", ""):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array, fill, observed_mean
 from trafficcli.calibration.predictor import Predictor, validation_origins
+from trafficcli.data.calendar.months import months_in
 from trafficcli.data.cleaning.faults import without_faults
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.panel import Panel
@@ -18,6 +19,7 @@ from trafficcli.data.units import duration
 from trafficcli.distributions import Forecast
 from trafficcli.errors import UserError, abridge
 from trafficcli.models.base import Forecaster
+from trafficcli.models.baselines.theta import Theta
 from trafficcli.notices import Notice, notify, pass_on, period_of
 from trafficcli.runs.spec import Spec
 from trafficcli.runs.trained import TrainedModel, check_known_ahead, up_to_last_reading
@@ -48,9 +50,14 @@ def forecast_zero_shot(spec: Spec[Dataset, Forecaster]) -> ZeroShotForecast:
     first = _first_tried(panel, task)
     data, whole = _established_first(panel, task, first)
 
-    model, cautions = spec.model.fit(data), _too_short(panel, task, span)
+    # anyroad knows nothing longer than a week.
+    by_calendar = months_in(panel.interval) > 0
+    model = (Theta() if by_calendar else spec.model).fit(data)
+    cautions = _too_short(panel, task, span)
     predictor = Predictor.uncalibrated(model, data)
     facts = {"Model": "anyroad with its shipped weights", "Intervals": "the shipped ones"}
+    if by_calendar:
+        facts = {"Model": "theta, as the steps are months or more", "Intervals": "the model's own"}
     origins = validation_origins(data, POINTS_TRIED)
     truth = task.outcomes(data.panel, origins, data.validation)
     if not np.isnan(truth).all():
@@ -75,12 +82,12 @@ def forecast_zero_shot(spec: Spec[Dataset, Forecaster]) -> ZeroShotForecast:
 
 def _readings(spec: Spec[Dataset, Forecaster]) -> tuple[Panel, Task]:
     """The sensors that have any, up to the last reading; and the task in steps."""
-    panel = spec.dataset.load()
+    panel = spec.dataset.load_latest()
     task = spec.for_data(panel).task
     target = task.target
     if target in panel.known_ahead:
         raise UserError(f"{target} is what is forecast. Take it out of dataset.known_ahead.")
-    panel = up_to_last_reading(panel, target)
+    panel = spec.dataset.without_excluded(up_to_last_reading(panel, target), task.history)
     if spec.dataset.faults == "drop":
         # Only the forecast from the last row is used, and by then each fault is known whole.
         panel = without_faults(panel, in_hindsight=True)
@@ -108,7 +115,9 @@ def _first_reading(panel: Panel, target: str) -> int:
 
 def _first_tried(panel: Panel, task: Task) -> int:
     """The row from which forecasts are tried: in the last half, and no further back than needed."""
-    wanted = max(WHOLE_WEEK, HORIZONS_TRIED * task.horizon * panel.interval)
+    # In rows first, since so many horizons of years are more time than pandas can hold.
+    steps = (panel.times[-1] - panel.times[0]) // panel.interval + 1
+    wanted = max(WHOLE_WEEK, min(HORIZONS_TRIED * task.horizon, steps) * panel.interval)
     by_time = panel.times.searchsorted(panel.times[-1] - wanted, "right")
     truths_to_come = np.cumsum(np.sum(~np.isnan(panel.labels(task.target)), axis=1)[::-1])
     by_truths = np.sum(truths_to_come >= 2 * LEAST_TRUTHS) - 1
@@ -150,7 +159,8 @@ def _record(
     last = task.last_values(panel, origins)[:, None]
     rivals = {"repeating the last value": last}
     if task.is_seasonal(panel.interval):
-        rivals["the same time on an earlier day"] = fill(seasonal_naive(panel, task, origins), last)
+        earlier = "in an earlier year" if months_in(panel.interval) else "on an earlier day"
+        rivals[f"the same time {earlier}"] = fill(seasonal_naive(panel, task, origins), last)
     model_error = observed_mean(np.abs(forecast.median - truth))
     errors = {name: observed_mean(np.abs(guess - truth)) for name, guess in rivals.items()}
 
@@ -163,7 +173,8 @@ def _record(
         f"from {since:%Y-%m-%d %H:%M} on, it would have been off by {said(model_error)} on "
         f"average, against {against}"
     )
+    trained = "seasonal_naive" if months_in(panel.interval) else "anyroad"
     best = min(errors, key=lambda name: float(errors[name]))
-    text = f"On your data, {best} did better. Try `traffic train model=anyroad`."
+    text = f"On your data, {best} did better. Try `traffic train model={trained}`."
     lost = Notice("worse_than_simple_rule", text, period=period_of([since, panel.times[-1]]))
     return line, [lost] if errors[best] < CLEARLY_BETTER * model_error else []

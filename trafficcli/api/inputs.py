@@ -27,6 +27,7 @@ def input_files(
         places += (
             [run] if (run / "model.json").exists() else [run / name for name in RECORD_OF_A_RUN]
         )
+    places += [item for place in places if isinstance(place, list) for item in place]
     files = []
     for place in places:
         if isinstance(place, str | os.PathLike):

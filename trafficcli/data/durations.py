@@ -7,14 +7,17 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
+from trafficcli.data.calendar.months import span_of
 from trafficcli.data.task import Task
 from trafficcli.data.units import SECONDS, duration
 from trafficcli.errors import UserError
 from trafficcli.settings import parse
 
 SPANS = ("history", "horizon")
-_SECONDS = SECONDS | {"w": 7 * SECONDS["d"]}
-_DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*(w|d|h|min|s)")
+_SECONDS = (
+    SECONDS | {"w": 7 * SECONDS["d"]} | {k: span_of(k).total_seconds() for k in ("mo", "q", "y")}
+)
+_DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*(mo|q|y|w|d|h|min|s)(?:(?:nth|uarter|ear)s?)?")
 
 
 def durations_in(task: Mapping[str, Any]) -> dict[str, pd.Timedelta]:
@@ -25,7 +28,7 @@ def durations_in(task: Mapping[str, Any]) -> dict[str, pd.Timedelta]:
             if not (match := _DURATION.fullmatch(text.strip().lower())):
                 raise UserError(
                     f"task.{key}={text} is not valid: give a number of steps, or a duration in "
-                    "s, min, h, d or w, such as 30min, 24h or 7d."
+                    "s, min, h, d, w, mo or y, such as 30min, 24h or 7d."
                 )
             found[key] = pd.Timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
     return found

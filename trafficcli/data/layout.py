@@ -11,13 +11,16 @@ import pandas as pd
 from pydantic import Field
 
 from trafficcli.data.calendar.holidays import Holidays
+from trafficcli.data.calendar.months import months_in
 from trafficcli.data.calendar.zones import CLOCK_CHANGE, is_fixed_offset
+from trafficcli.data.cleaning.joining import joined
 from trafficcli.data.ids import find_ids
 from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import UNNAMED, Panel
-from trafficcli.data.resampling import in_zone, joined
+from trafficcli.data.resampling import in_zone
 from trafficcli.data.task import Task
 from trafficcli.data.units import conversion, duration
+from trafficcli.data.variables import variable_named
 from trafficcli.errors import UserError, abridge
 from trafficcli.notices import notify
 from trafficcli.settings import Settings
@@ -171,13 +174,13 @@ class Layout(Settings):
             return panel
         given, trained = duration(panel.interval), duration(self.interval)
         steps = f"The data has steps of {given}, and the model of {trained}"
-        if self.interval % panel.interval:
-            raise UserError(f"{steps}. Give data at the model's interval, or train on this data.")
-        if (
-            "flow" in needed
-            and "flow" in panel.variables
-            and not ("flow" in panel.units and "flow" in self.units)
+        if self.interval % panel.interval and not (
+            months_in(self.interval) > months_in(panel.interval)
         ):
+            raise UserError(f"{steps}. Give data at the model's interval, or train on this data.")
+        shared = [name for name in needed if name in panel.variables]
+        counts = [name for name in shared if variable_named(name).adds_up]
+        if any(name not in panel.units or name not in self.units for name in counts):
             raise UserError(
                 f"{steps}, and it is unknown whether flows are counts or rates. Give data at the "
                 "model's interval, or set dataset.units.flow both here and in training."

@@ -11,6 +11,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array
 from trafficcli.data.calendar.holidays import Holidays
+from trafficcli.data.calendar.months import from_steady, months_in, to_steady
 from trafficcli.data.calendar.zones import instants_in_order, stepping_zone, to_local
 from trafficcli.data.network.graph import Graph
 from trafficcli.data.reading import Reading
@@ -29,6 +30,7 @@ class Panel:
 
     times: the start of each interval on the local clock, increasing. Time may skip, as over
         nights and weekends; the rows between two skips are a *segment*.
+    interval: for months, quarters and years, so many average months; see `calendar.months`.
     zone: where it is known, the times skip and repeat an hour as its clock does.
     values: [time, sensor, variable], what the detectors reported.
     truth: like `values`, where ground truth exists apart from the readings.
@@ -39,6 +41,7 @@ class Panel:
     trips: single journeys, with their sensor, departure, arrival, journey_time, and whether kept.
     known_ahead: the covariates and variables that a forecast may read for the steps ahead too.
     upcoming: the rows after the last reading, which hold those.
+    ages: before a forecast, the minutes since each sensor's last true reading.
     reading: how a file's cells became these readings.
     """
 
@@ -61,6 +64,7 @@ class Panel:
     reading: Reading = field(default_factory=Reading)
     zone: str | None = None
     coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    ages: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "times", self.times.as_unit("ns"))
@@ -85,11 +89,11 @@ class Panel:
         return (self.values if self.truth is None else self.truth)[:, :, self._column(variable)]
 
     def ordinary_labels(self, variable: str) -> Array:
-        """The labels, less those of holidays: what usual values are made from."""
+        """The labels, less those of holidays and worked weekends: what makes usual values."""
         labels = self.labels(variable)
         if not self.holidays:
             return labels
-        return np.where(self.holidays.on(self.times.to_numpy())[:, None], np.nan, labels)
+        return np.where(self.holidays.is_unusual(self.times.to_numpy())[:, None], np.nan, labels)
 
     def all_labels(self, variable: str) -> Array:
         """[time, sensor, k]: the labels; or each single trip that set out in the interval."""
@@ -161,6 +165,8 @@ class Panel:
     @cached_property
     def instants(self) -> Array:
         """[time]: the times on a clock that never changes, for counting steps between them."""
+        if months_in(self.interval):
+            return to_steady(self.times.to_numpy())
         return instants_in_order(self.times.to_numpy(), self.stepping_zone)
 
     @property
@@ -169,6 +175,8 @@ class Panel:
 
     def local(self, instants: Array) -> Array:
         """The inverse of `instants`."""
+        if months_in(self.interval):
+            return from_steady(instants)
         return to_local(instants, self.stepping_zone)
 
     def connected(self, origins: Array, offsets: Array) -> Array:

@@ -31,6 +31,7 @@ class Reading:
     column_ids: the ids that were given to the columns of an array.
     cells: how many of the file's met each fate. passed_over: the sheets and files not read.
     words: for a column of words, those that each became a column of 0 and 1.
+    last_lines: where the file has the times that lie beyond the end of most sensors' data.
     """
 
     keys: Mapping[str, Any] = field(default_factory=dict)
@@ -40,6 +41,7 @@ class Reading:
     cells: Mapping[str, int] = field(default_factory=dict)
     passed_over: Sequence[str] = ()
     words: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    last_lines: Mapping[pd.Timestamp, str] = field(default_factory=dict)
 
     def to_remember(self) -> dict[str, Any]:
         """What a run stores."""

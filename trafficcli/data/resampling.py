@@ -7,35 +7,30 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from trafficcli.arrays import Array, ratio
+from trafficcli.data.calendar.months import months_in, starts_of
 from trafficcli.data.calendar.zones import stepping_zone, to_instants, to_local
 from trafficcli.data.panel import Panel
-from trafficcli.data.units import count_unit, duration
+from trafficcli.data.units import count_unit, duration, is_counted
 from trafficcli.errors import UserError
-from trafficcli.notices import notify, period_of
 
 # A longer absence of all sensors is a skip in time, and a shorter one is missing readings.
 LONGEST_BRIDGED_STEPS = 12
-# Within an hour, traffic is steady enough for a part of a step to stand for the rest.
-HARMLESS_SHORTFALL = pd.Timedelta(hours=1)
 
 
 def resample(panel: Panel, interval: pd.Timedelta) -> Panel:
-    """Means over a longer interval. Counts of vehicles stay counts, of the longer interval."""
+    """Means over a longer interval. Counts are scaled to it, gaps and all; `joined` adds them."""
     if interval == panel.interval:
         return panel
-    if interval < panel.interval or interval % panel.interval:
+    months_of_days = months_in(interval) and not pd.Timedelta(days=1) % panel.interval
+    if interval < panel.interval or (interval % panel.interval and not months_of_days):
         raise UserError(
             f"Steps of {duration(panel.interval)} cannot be turned into steps of "
             f"{duration(interval)}. Give data at that interval, or at one that divides it."
         )
-    starts, zone = panel.times.floor(interval).to_numpy(), stepping_zone(panel.zone, interval)
-    if zone:
-        starts = panel.instants - (panel.times.to_numpy() - starts)
-    instants, group = np.unique(starts, return_inverse=True)
+    instants, group = step_of_each_row(panel, interval)
+    zone = stepping_zone(panel.zone, interval)
     membership = csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-    counts = [
-        name for name in panel.variables if panel.units.get(name) == count_unit(panel.interval)
-    ]
+    counts = [name for name in panel.variables if is_counted(panel, name)]
     scale = np.where(np.isin(panel.variables, counts), interval / panel.interval, 1)
 
     def mean(series: Array) -> Array:
@@ -55,27 +50,13 @@ def resample(panel: Panel, interval: pd.Timedelta) -> Panel:
     )
 
 
-def joined(panel: Panel, interval: pd.Timedelta) -> Panel:
-    """As `resample`, with a warning where the result is not what a user may take it for."""
-    result = resample(panel, interval)
-    if interval == panel.interval:
-        return result
-    if "flow" in panel.variables and "flow" not in panel.units:
-        notify(
-            "flow_without_unit",
-            f"The flows have no unit, so they were averaged over each {duration(interval)}. To add "
-            "them up as counts, set dataset.units.flow=veh.",
-        )
-    covered = panel.times[-1] + panel.interval - result.times[-1]
-    if interval - covered > HARMLESS_SHORTFALL:
-        notify(
-            "unfinished_step",
-            f"The data ends {duration(covered)} into its last step of {duration(interval)}, and "
-            f"that part stands for the whole step. Cut the data at "
-            f"{result.times[-1]:%Y-%m-%d %H:%M}, unless the rest of the step is like it.",
-            period=period_of([result.times[-1], panel.times[-1]]),
-        )
-    return result
+def step_of_each_row(panel: Panel, interval: pd.Timedelta) -> tuple[Array, Array]:
+    """The starts of the longer steps in which the panel has rows, and each row's index in them."""
+    times = panel.times.to_numpy()
+    starts = starts_of(times, interval)
+    if stepping_zone(panel.zone, interval):
+        starts = panel.instants - (times - starts)
+    return np.unique(starts, return_inverse=True)
 
 
 def bridge_gaps(panel: Panel) -> Panel:
@@ -97,13 +78,19 @@ def _with_blank_rows(panel: Panel, added: Array) -> Panel:
         return panel
     source = np.repeat(np.arange(len(panel)), added + 1)
     offset = np.arange(len(source)) - np.searchsorted(source, source)
+    return on_instants(panel, panel.instants[source] + offset * panel.interval.to_timedelta64())
+
+
+def on_instants(panel: Panel, wanted: Array) -> Panel:
+    """A copy with a row of missing readings for each of these instants that the panel lacks."""
+    instants = np.union1d(panel.instants, wanted)
+    rows = np.searchsorted(instants, panel.instants)
 
     def spread(series: Array) -> Array:
-        result = series[source]
-        result[offset > 0] = np.nan
+        result = np.full((len(instants), *series.shape[1:]), np.nan, series.dtype)
+        result[rows] = series
         return result
 
-    instants = panel.instants[source] + offset * panel.interval.to_timedelta64()
     return replace(
         panel,
         times=pd.DatetimeIndex(panel.local(instants)),

@@ -12,13 +12,16 @@ import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
 from trafficcli.arrays import Array, observed_mean
+from trafficcli.data.cleaning.present import GRACE, last_rows, present_row, without_beyond
 from trafficcli.data.journeys import finished_journey_times, starting_journey_times
 from trafficcli.data.panel import SPOT_SPEED, Panel
 from trafficcli.data.units import conversion
-from trafficcli.errors import UserError
+from trafficcli.errors import UserError, abridge
+from trafficcli.notices import notify, period_of
 from trafficcli.settings import Settings
 
 ROUTE, JOURNEY_TIME = "route", "journey_time"
+LONGEST_JOURNEY = pd.Timedelta(hours=6)
 
 
 class Route(Settings):
@@ -44,6 +47,47 @@ class Route(Settings):
                 "The data does not give the route's lengths. Set dataset.route.lengths, in km."
             )
         return self.model_copy(update={"lengths": np.abs(np.gradient(km)).tolist()})
+
+    def latest(self, panel: Panel, fill_gaps: Callable[[Panel], Panel]) -> Panel:
+        """The panel whose present has a journey time, also where a detector is silent.
+
+        fill_gaps: the user's own way. What it leaves is bridged from the neighbours on the route.
+        """
+        names = self.sensors or []
+        speeds = panel.select(names).readings("speed")
+        row = present_row(panel, speeds)
+        panel = fill_gaps(without_beyond(panel, "speed", row))
+        recent = slice(max(row - int(LONGEST_JOURNEY / panel.interval) - 1, 0), row + 1)
+
+        def arrives(road: Panel) -> bool:
+            return not np.isnan(self.drive(road.rows(recent)).values[-1]).any()
+
+        values, columns = panel.values.copy(), [panel.sensors.index(name) for name in names]
+        speed = panel.variables.index("speed")
+        values[row + 1 :, :, speed] = np.nan
+        panel, silent = replace(panel, values=values), np.isnan(speeds[row])
+        if not arrives(panel):
+            lengths = np.array(self.measured(panel).lengths)
+            along = pd.DataFrame(values[:, columns, speed], columns=lengths.cumsum() - lengths / 2)
+            bridged = along.interpolate("index", axis=1, limit_direction="both").to_numpy()
+            is_known = along.notna().to_numpy() @ lengths >= lengths.sum() / 2
+            values[:, columns, speed] = np.where(is_known[:, None], bridged, along)
+            silent |= np.isnan(speeds[recent][-GRACE:]).any(axis=0)
+        named, now = np.array(names)[silent], f"{panel.times[row]:%Y-%m-%d %H:%M}"
+        if not arrives(panel):
+            raise UserError(
+                f"No journey time is known at {now}, as too little of the route has speeds: "
+                f"none from {abridge(named) or 'just before'}. Give later data, or a shorter route."
+            )
+        if silent.any():
+            notify(
+                "route_bridged",
+                f"{abridge(named)} has no recent speed, so the route takes it from its neighbours. "
+                "A queue that only it would see is missed.",
+                named,
+                period_of(panel.times[[max(last_rows(speeds[: row + 1])[silent].min(), 0), row]]),
+            )
+        return panel
 
     def drive(self, panel: Panel) -> Panel:
         """One sensor, `route`, with its journey time; the spot speeds become covariates."""

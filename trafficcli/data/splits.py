@@ -95,7 +95,8 @@ class FitData:
         """The training period's usual values by weekday."""
         panel = self._effects.taken_out(self.training_panel, self.task.target)
         fit = Profile.held_out if held_out else Profile.fit
-        return fit(panel.times.to_numpy(), panel.ordinary_labels(self.task.target), panel.interval)
+        labels = panel.ordinary_labels(self.task.target)
+        return fit(panel.times.to_numpy(), labels, panel.interval, panel.holidays.weekend)
 
     @cached_property
     def expectation(self) -> Expectation | None:

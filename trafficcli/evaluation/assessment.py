@@ -114,7 +114,9 @@ def assess(
         outcomes = task.scored(panel, block.origins, period)
         scored = ~np.isnan(outcomes)
         origin, step, sensor = point = np.nonzero(scored)[:3]
-        peak = period_of(panel.clock(block.origins, task.steps))[origin, step]
+        peak = period_of(panel.holidays.as_western(panel.clock(block.origins, task.steps)))[
+            origin, step
+        ]
         cell, truth = (step, sensor, block.regime[origin, sensor], peak), outcomes[scored]
         for tally, issued in ((calibrated, block.calibrated), (raw, block.raw)):
             points = Forecast(issued.mean[point], issued.distribution[point])

@@ -146,8 +146,9 @@ class RunResult(FolderResult):
 
     @property
     def summary(self) -> Summary:
-        headline = kind_of(self._folder).headline(self._folder)
-        return Summary([headline], self._places(), self.cautions)
+        kind = kind_of(self._folder)
+        facts = kind.facts(self._folder) | self._places()
+        return Summary([kind.headline(self._folder)], facts, self.cautions)
 
 
 def shown_path(path: Path) -> str:

@@ -11,6 +11,13 @@ import pandas as pd
 
 from trafficcli.calibration.predictor import Predictor
 from trafficcli.data.calendar.zones import is_fixed_offset
+from trafficcli.data.cleaning.present import (
+    ages,
+    present_row,
+    warn_of_lateness,
+    warn_of_zeros,
+    without_beyond,
+)
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.layout import Layout
@@ -44,8 +51,9 @@ NOT_INHERITED = {
     "rain",
     "start",
     "holidays",
+    "weekend",
 }
-FIXED_BY_TRAINING = ("split", "spoil", "min_observed", "graph", "graph_ids")
+FIXED_BY_TRAINING = ("split", "spoil", "min_observed", "graph", "graph_ids", "weekend")
 # Besides `columns`, these hold only for files that are laid out like the training data.
 NAMING_COLUMNS = ("header_rows", "across", "group", "only", "add_up")
 # Of the speeds' 85th percentile to that in training; a mile is 1.6 km.
@@ -110,6 +118,7 @@ class TrainedModel:
         source = _source(data)
         from_run = {"default_variable": layout.task.target, "timezone": self._zone}
         settings = {**self.reading, **from_run, **options}
+        settings["units"] = self._units(settings["units"], settings["interval"])
         reader = parse(Files, settings, "dataset")
         try:
             panel = reader.read_from(source, layout.interval, remembered=self.guesses)
@@ -125,7 +134,13 @@ class TrainedModel:
         if layout.known_ahead:
             # A file of rain may reach further than the readings do.
             panel = extended(panel, layout.task.horizon * (layout.interval // panel.interval))
-        return self.conform(reader.derive(panel), reader)
+        return self.conform(reader.derive(panel, to_forecast=True), reader)
+
+    def _units(self, given: dict[str, str | None], interval: str | None) -> dict[str, str | None]:
+        """Releases before format 4 averaged flows of unknown unit, and their runs expect that."""
+        layout = self.predictor.model.layout
+        averaged = interval and "flow" in layout.variables and "flow" not in layout.units
+        return given | {"flow": given.get("flow") or "mean"} if averaged else given
 
     @property
     def _zone(self) -> str | None:
@@ -140,7 +155,10 @@ class TrainedModel:
         if dataset.default_variable == "auto" and not self.guesses:
             # Runs without guesses are from a release that took unnamed numbers for speeds.
             dataset = dataset.model_copy(update={"default_variable": "speed"})
-        dataset = dataset.model_copy(update={"timezone": dataset.timezone or self._zone})
+        units = self._units(dataset.units, dataset.interval)
+        dataset = dataset.model_copy(
+            update={"timezone": dataset.timezone or self._zone, "units": units}
+        )
         return dataset.choose(dataset.read(self.guesses))
 
     def conform(self, panel: Panel, reader: Dataset) -> Panel:
@@ -154,7 +172,8 @@ class TrainedModel:
                     "The model was trained without holidays, and knows nothing of them. Give "
                     "dataset.holidays to `traffic train`."
                 )
-            panel = replace(panel, holidays=reader.calendar())
+            week = {name: getattr(layout.holidays, name) for name in ("weekend", "works_weekends")}
+            panel = replace(panel, holidays=reader.calendar().model_copy(update=week))
         panel = up_to_last_reading(panel, model.inputs[0])
         covered = reader.covers(panel)
         if covered[-1]:
@@ -164,7 +183,7 @@ class TrainedModel:
             notify("untrained_time", text, period=period_of(panel.times[-1:]))
         if layout.task.target == "speed" and not unit_given:
             self._check_speeds(panel)
-        return reader.smooth(panel)
+        return reader.smooth(reader.without_excluded(panel, layout.task.history))
 
     def forecast_panel(
         self, panel: Panel, quantiles: Sequence[float] | None = None
@@ -201,10 +220,13 @@ class TrainedModel:
                 silent,
                 period_of(panel.times[-task.history :]),
             )
+        minutes = pd.Series(panel.ages or ages(panel, main)).reindex(panel.sensors)
+        warn_of_lateness(panel, minutes[~is_silent])
         pass_on(predictor.model.notices(panel))
         if quantiles is not None:
             quantiles = parse(Task, {"quantiles": quantiles}, "task").quantiles
-        return predictor.table(panel, block, quantiles=quantiles)
+        table = predictor.table(panel, block, quantiles=quantiles)
+        return table.assign(age_minutes=table["sensor"].map(minutes).astype(float))
 
     def _check_speeds(self, panel: Panel) -> None:
         trained = self.predictor.regimes.free_flow
@@ -228,11 +250,13 @@ def of_sensors(table: pd.DataFrame, sensors: Sequence[str] | None) -> pd.DataFra
 
 
 def up_to_last_reading(panel: Panel, variable: str) -> Panel:
-    """The rows after it become `upcoming`, for the inputs that are known ahead."""
-    reported = np.flatnonzero(~np.isnan(panel.readings(variable)).all(axis=1))
-    end = reported[-1] + 1 if len(reported) else len(panel)
+    """Up to the present. The rows after it become `upcoming`, for the inputs known ahead."""
+    end = present_row(panel, panel.readings(variable)) + 1
+    panel = without_beyond(panel, variable, end - 1)
     upcoming = panel.rows(slice(end, None)) if panel.known_ahead else None
-    return replace(panel.rows(slice(end)), upcoming=upcoming)
+    panel = panel.rows(slice(end))
+    warn_of_zeros(panel)
+    return replace(panel, upcoming=upcoming, ages=ages(panel, variable))
 
 
 def _check_history(panel: Panel, wanted: pd.Timedelta) -> None:

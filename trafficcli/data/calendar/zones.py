@@ -1,5 +1,7 @@
 """Between the local clock, which traffic follows, and instants, which never skip or repeat."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,14 @@ CLOCK_CHANGE = pd.Timedelta(hours=1)
 
 def stepping_zone(zone: str | None, interval: pd.Timedelta) -> str | None:
     """The zone, if steps of this length are told apart by its clock changes."""
-    return zone if interval <= CLOCK_CHANGE else None
+    return zone if zone and interval <= CLOCK_CHANGE and _keeps_grid(zone, interval) else None
+
+
+@cache
+def _keeps_grid(zone: str, interval: pd.Timedelta) -> bool:
+    """Lord Howe Island moves its clocks by half an hour, which would shift hourly steps."""
+    winter, summer = (pd.Timestamp(year=2024, month=month, day=15, tz=zone) for month in (1, 7))
+    return not (summer.utcoffset() - winter.utcoffset()) % interval
 
 
 def to_local(instants: Array, zone: str | None) -> Array:

@@ -89,6 +89,8 @@ def warn_of_faults(table: pd.DataFrame, dropped: bool) -> None:
     def concerned(faults: pd.DataFrame) -> tuple[pd.Series, Period]:
         return faults.sensor, period_of([*faults["first"], *faults["last"]])
 
+    # What is wrong now matters more than what was wrong for longest.
+    table = table.sort_values("last", ascending=False, kind="stable")
     if len(plain := table[table.plain]):
         outcome = (
             "They count as missing; if the road was really so, set dataset.faults=keep."

@@ -1,5 +1,6 @@
 """What all data sets share: a source, a choice of sensors and times, and a split."""
 
+import datetime
 import logging
 import os
 import re
@@ -14,25 +15,36 @@ from platformdirs import user_cache_path
 from pydantic import Field, field_validator
 
 from trafficcli.arrays import Array
-from trafficcli.data.calendar.holidays import Holidays, public_holidays
+from trafficcli.data.calendar.holidays import (
+    WEEKDAYS,
+    WEEKEND,
+    Holidays,
+    public_holidays,
+    regional_holidays,
+    weekend_of,
+)
+from trafficcli.data.calendar.months import ends_of
+from trafficcli.data.calendar.periods import bounds_of, overlapping
 from trafficcli.data.cleaning.corruption import Corruption
 from trafficcli.data.cleaning.faults import without_faults
 from trafficcli.data.cleaning.smoothing import AdaptiveSmoothing
+from trafficcli.data.cleaning.weeks import warn_of_other_weekend
 from trafficcli.data.datasets.reference import with_reference
 from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import Panel
 from trafficcli.data.resampling import bridge_gaps
-from trafficcli.data.routes import Route, known_on_arrival, with_trip_truth
+from trafficcli.data.routes import ROUTE, Route, known_on_arrival, with_trip_truth
 from trafficcli.data.seasonal.profile import day_fraction
 from trafficcli.data.splits import Periods, Split
 from trafficcli.errors import UserError, abridge
 from trafficcli.files import names_files
-from trafficcli.notices import notify
+from trafficcli.notices import notify, period_of
 from trafficcli.settings import Settings, Share
 
 log = logging.getLogger(__name__)
 
-REGION = re.compile(r"[A-Za-z]+(-[\w -]+)?")
+REGION = re.compile(r"[A-Za-z]+(-[\w -]+)?(:[a-z_]+)?")
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Hour = Annotated[float, Field(ge=0, le=24)]
 
 
@@ -69,8 +81,12 @@ class Dataset(DataSource):
     """A file of rain, at any interval."""
     rain_stamp: Literal["start", "end"] = "start"
     """Whether the rain's stamps are the start or the end of their interval."""
-    holidays: str | None = None
-    """A country with an optional region, as in US-MN or GB-ENG; or a file of dates."""
+    holidays: str | list[str] | None = None
+    """A country or region, as in US-MN or DE-NW:school; a file of dates; or a list of those."""
+    weekend: list[Weekday] | None = Field(None, max_length=3)
+    """The days off, such as [fri, sat]; null follows holidays, or is sat and sun."""
+    exclude: list[str] = Field(default_factory=list)
+    """Periods that nothing learns from or is scored on, such as [2020-03-15/2020-06-30]."""
     known_ahead: list[str] = Field(default_factory=list)
     """Columns that are known for the steps ahead, such as forecast rain or planned roadworks."""
     faults: Literal["drop", "keep"] = "keep"
@@ -95,6 +111,18 @@ class Dataset(DataSource):
             raise ValueError("name each sensor once")
         return sensors
 
+    @field_validator("exclude", mode="before")
+    @classmethod
+    def _periods(cls, given: Any) -> list[str]:
+        periods = list(map(str, [given] if isinstance(given, str) else given))
+        return [period for period in periods if bounds_of(period)]
+
+    @field_validator("weekend", mode="before")
+    @classmethod
+    def _short_names(cls, given: Any) -> Any:
+        days = [given] if isinstance(given, str) else given
+        return days and [str(day).lower()[:3] for day in days]
+
     @abstractmethod
     def read(self) -> Panel:
         """Everything that the source holds."""
@@ -103,14 +131,18 @@ class Dataset(DataSource):
         """The sensors and times that the protocol chooses."""
         return self.choose(self.read())
 
-    def choose(self, panel: Panel) -> Panel:
+    def load_latest(self) -> Panel:
+        """As `load`, to forecast from its end."""
+        return self.choose(self.read(), to_forecast=True) if self.route.sensors else self.load()
+
+    def choose(self, panel: Panel, to_forecast: bool = False) -> Panel:
         if self.graph:
             from trafficcli.data.readers.side_files.graphs import attach_graph
 
             panel = attach_graph(panel, self.graph, self.graph_ids)
         if self.sensors is not None:
             panel = panel.select(self.sensors)
-        panel = self.with_calendar(self.derive(self._with_truth(panel)))
+        panel = self.with_calendar(self.derive(self._with_truth(panel), to_forecast))
         kept = self.covers(panel)
         if not kept.any():
             raise UserError("dataset.hours and dataset.weekdays_only leave no data. Widen them.")
@@ -159,21 +191,51 @@ class Dataset(DataSource):
                 "no_holiday_in_data",
                 f"No day in {self.holidays} is in the data, so none can be learned from.",
             )
-        return replace(panel, holidays=holidays, known_ahead=tuple(chain(*ahead.values())))
+        for country in filter(str.isalpha, filter(None, [holidays.region])):
+            lacking, regions = regional_holidays(country.upper(), panel.times[-1].year)
+            if lacking and not holidays.more_regions:
+                notify(
+                    "region_needed",
+                    f"dataset.holidays={country} lacks what most of its regions have off: "
+                    f"{abridge(lacking, 3)}. Name the region, one of {abridge(regions, 6)}.",
+                )
+        panel = replace(panel, holidays=holidays, known_ahead=tuple(chain(*ahead.values())))
+        if self.weekend is None:
+            warn_of_other_weekend(panel)
+        return panel
 
     def calendar(self) -> Holidays:
-        if self.holidays is None:
-            return Holidays()
-        if not REGION.fullmatch(self.holidays) or Path(self.holidays).is_file():
-            from trafficcli.data.readers.side_files.holidays import read_dates
+        sources = [self.holidays] if isinstance(self.holidays, str) else self.holidays or []
+        regions = [s for s in sources if REGION.fullmatch(s) and not Path(s).is_file()]
+        dates: set[datetime.date] = set()
+        for source in sources:
+            if source in regions:
+                public_holidays(source, 2000, 2000)  # An unknown region is refused at once.
+            else:
+                from trafficcli.data.readers.side_files.holidays import read_dates
 
-            return Holidays(dates=read_dates(self.holidays, getattr(self, "date_order", None)))
-        public_holidays(self.holidays, 2000, 2000)  # An unknown region is refused at once.
-        return Holidays(region=self.holidays)
+                dates.update(read_dates(source, getattr(self, "date_order", None)))
+        first, *more = sorted(regions, key=lambda region: ":" in region) or [""]
+        return Holidays(
+            region=first or None,
+            dates=tuple(sorted(dates)),
+            more_regions=tuple(more),
+            weekend=self._weekend(first),
+        )
 
-    def derive(self, panel: Panel) -> Panel:
+    def _weekend(self, region: str) -> tuple[int, ...]:
+        if self.weekend is not None:
+            return tuple(sorted(set(map(WEEKDAYS.index, self.weekend))))
+        return weekend_of(region) if region else WEEKEND
+
+    def derive(self, panel: Panel, to_forecast: bool = False) -> Panel:
         """Bridge short gaps, and add what follows from the readings or joins them."""
-        panel = self.route.drive(bridge_gaps(panel))
+        panel = bridge_gaps(panel)
+        if self.route.sensors and panel.sensors != (ROUTE,):
+            panel = (
+                self.route.latest(panel, self.fill_gaps) if to_forecast else self.fill_gaps(panel)
+            )
+        panel = self.route.drive(panel)
         if panel.trips is not None:
             panel = with_trip_truth(panel)
         elif self.journeys_by == "departure":
@@ -190,24 +252,43 @@ class Dataset(DataSource):
         """Which rows are within the protocol's days and hours."""
         kept = np.ones(len(panel), dtype=bool)
         if self.weekdays_only:
-            kept &= panel.times.day_of_week < 5
+            kept &= ~panel.holidays.is_day_off(panel.times.to_numpy())
         if self.hours is not None:
             hour = np.round(24 * day_fraction(panel.times.to_numpy()), 9)
             kept &= (hour >= self.hours[0]) & (hour < self.hours[1])
         return kept
+
+    def without_excluded(self, panel: Panel, spared: int = 0) -> Panel:
+        """With no readings in the excluded periods, but for the last `spared` rows."""
+        starts = panel.times.to_numpy()
+        rows = overlapping(starts, ends_of(starts, panel.interval), self.exclude)
+        if spared and rows[-1]:
+            text = "The forecast starts in an excluded period, of which the model knows nothing."
+            notify("untrained_time", text, period=period_of(starts[-1:]))
+            rows[-spared:] = False
+        if not rows.any():
+            return panel
+        blank = np.where(rows, np.nan, 0)[:, None, None]
+        if panel.trips is not None:
+            left, arrived = (panel.trips[end].to_numpy() for end in ("departure", "arrival"))
+            panel = replace(panel, trips=panel.trips[~overlapping(left, arrived, self.exclude)])
+        truth = None if panel.truth is None else panel.truth + blank
+        return replace(panel, values=panel.values + blank, truth=truth)
 
     def smooth(self, panel: Panel) -> Panel:
         """Drop faults, and fill gaps on request. It comes last, so that a forecast matches."""
         return self.fill_gaps(without_faults(panel) if self.faults == "drop" else panel)
 
     def fill_gaps(self, panel: Panel) -> Panel:
-        return self.adaptive_smoothing.fill(panel) if self.clean == "adaptive_smoothing" else panel
+        """A route's gaps were filled before it was driven."""
+        is_wanted = self.clean == "adaptive_smoothing" and panel.sensors != (ROUTE,)
+        return self.adaptive_smoothing.fill(panel) if is_wanted else panel
 
     def prepare(self, panel: Panel, target: str) -> tuple[Panel, Periods]:
         """Split the panel, drop sensors with too few training readings, and see to a graph."""
         if target in panel.known_ahead:
             raise UserError(f"{target} is what is forecast. Take it out of dataset.known_ahead.")
-        periods = self.split.periods(panel)
+        panel, periods = self.without_excluded(panel), self.split.periods(panel)
         observed = np.mean(~np.isnan(panel.readings(target)[: periods.train.stop]), axis=0)
         usable = (observed > 0) & (observed >= self.min_observed)
         if not usable.any():

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import observed_mean, ratio
+from trafficcli.data.cleaning.joining import joined
 from trafficcli.data.ids import find_ids
 from trafficcli.data.panel import UNNAMED, Panel
-from trafficcli.data.resampling import in_zone, resample
+from trafficcli.data.resampling import in_zone
 from trafficcli.data.units import conversion, duration
 from trafficcli.errors import UserError, abridge
 from trafficcli.notices import notify
@@ -52,7 +53,7 @@ def _on_grid(panel: Panel, reference: Panel, source: str) -> Panel:
             f"dataset.truth={source} has steps of {duration(reference.interval)}, and the data of "
             f"{duration(panel.interval)}. Set dataset.interval to a multiple of both."
         )
-    return resample(reference, panel.interval)
+    return joined(reference, panel.interval)
 
 
 def _without_zone(reference: Panel) -> Panel:

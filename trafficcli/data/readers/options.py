@@ -7,13 +7,14 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 from pydantic import AfterValidator, Field, PositiveInt, field_validator
 
+from trafficcli.data.calendar.months import span_of
 from trafficcli.errors import UserError
 from trafficcli.settings import Settings
 
 
 def _check_interval(text: str) -> str:
-    if text.replace(".", "").isdigit() or not pd.Timedelta(text) >= pd.Timedelta("1ms"):
-        raise ValueError("it should be a length of time with its unit, such as 30s, 5min or 1h")
+    if text.replace(".", "").isdigit() or not span_of(text) >= pd.Timedelta("1ms"):
+        raise ValueError("it should be a length of time with its unit, such as 30s, 1h or 1mo")
     return text
 
 
@@ -58,7 +59,7 @@ class ReadOptions(Settings):
     stamp: Literal["start", "end"] | None = None
     """Whether a stamp is the start or the end of its interval."""
     interval: Interval | None = None
-    """The length of a step, such as 5min; a longer one than the data's averages it."""
+    """The length of a step, such as 5min or 1mo; a longer one than the data's joins its steps."""
     start: str | None = None
     """The first time, for data without times or in seconds."""
     missing: list[float | str] | float | str = Field(default_factory=list)

@@ -42,7 +42,8 @@ class Effects:
         time, sensor = known_points(labels)
         for _ in range(ROUNDS):
             without = effects.taken_out(panel, target).ordinary_labels(target)
-            usual = Profile.held_out(times, without, panel.interval).at(times[time], sensor)
+            profile = Profile.held_out(times, without, panel.interval, panel.holidays.weekend)
+            usual = profile.at(times[time], sensor)
             terms = effects._terms(known[time, sensor]) * (usual / size[sensor])[:, None]
             departure = (labels[time, sensor] - usual) / size[sensor]
             effects = cls(scales, huber_ridge(terms, departure))

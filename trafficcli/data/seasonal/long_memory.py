@@ -13,6 +13,7 @@ import pandas as pd
 
 from trafficcli.arrays import Array, fill, ratio
 from trafficcli.data.calendar.holidays import YEAR, Holidays
+from trafficcli.data.calendar.months import MONTH, months_in
 from trafficcli.data.calendar.zones import CLOCK_CHANGE, to_instants
 from trafficcli.data.panel import Panel
 from trafficcli.data.seasonal.profile import DAY, Profile, weekday
@@ -50,17 +51,20 @@ class Memory:
         rows = _Rows(panel, task.horizon)
         readings, times = rows.spread(panel.readings(task.target)), rows.times
         flags = day_flags(panel.holidays, times)
-        ordinary = np.where(flags[:, :1], np.nan, readings)
+        ordinary = np.where(panel.holidays.is_unusual(times)[:, None], np.nan, readings)
+        as_worked = panel.holidays.as_worked(times)
 
-        usual = profile.at(times).astype(np.float32)
+        usual = profile.at(as_worked).astype(np.float32)
         level, *recent = (rows.level(ordinary, usual, days) for days in LEVEL_DAYS)
         level = fill(level, 1)
         base = usual * level
         departure, ordinary_departure = readings - base, ordinary - base
-        weeks = rows.earlier_weeks(ordinary)
+        # A weekend day that is worked is unlike that day of any other week.
+        weeks = np.where((as_worked == times)[:, None], rows.earlier_weeks(ordinary), np.nan)
 
         def as_on(day_of_week: int) -> Array:
-            return profile.at(times + (day_of_week - weekday(times)) * DAY) * level - base
+            like = panel.holidays.day_like(day_of_week)
+            return profile.at(times + (like - weekday(times)) * DAY) * level - base
 
         near_holiday = flags.any(axis=1, keepdims=True)
         year_lags = panel.holidays.year_before(times[:: rows.day]).repeat(rows.day) * rows.day
@@ -101,13 +105,18 @@ def history_wanted(task: Task, interval: pd.Timedelta) -> pd.Timedelta:
 def seasonal_naive(panel: Panel, task: Task, origins: Array) -> Array:
     """The latest reading at the same time of the week, of up to four: [origin, step, sensor].
 
-    Without any, that at the same time of the latest day; else NaN.
+    Without any, that at the same time of the latest day; else NaN. For months, of the year.
     """
     times, readings = np.maximum.accumulate(panel.times.to_numpy()), panel.readings(task.target)
     targets, ahead = panel.clock(origins, task.steps), task.steps * panel.interval.to_timedelta64()
     weeks, days = -(-ahead // (7 * DAY)), -(-ahead // DAY)
+    lags = [*((weeks + earlier) * 7 * DAY for earlier in range(4)), days * DAY]
+    if months_in(panel.interval):
+        year = 12 * MONTH.to_timedelta64()
+        times, targets = panel.instants, panel.instants_at(origins, task.steps)
+        lags = [(-(-ahead // year) + earlier) * year for earlier in range(4)]
     guess = np.full((*targets.shape, len(panel.sensors)), np.nan)
-    for lag in [*((weeks + earlier) * 7 * DAY for earlier in range(4)), days * DAY]:
+    for lag in lags:
         rows = np.searchsorted(times, targets - lag).clip(max=len(times) - 1)
         known = (times[rows] == targets - lag) & (rows <= origins[:, None])
         guess = fill(guess, np.where(known[..., None], readings[rows], np.nan))
@@ -191,7 +200,8 @@ class _Rows:
 def day_flags(holidays: Holidays, times: Array) -> Array:
     """[time, flag]: a holiday, the day before one, the day after, and a bridge day."""
     holiday, eve, after = (holidays.on(times + days * DAY) for days in (0, 1, -1))
-    bridge = (eve & (weekday(times) == 0)) | (after & (weekday(times) == FRIDAY))
+    day = weekday(holidays.as_western(times))
+    bridge = (eve & (day == 0)) | (after & (day == FRIDAY))
     return np.column_stack([holiday, *(flag & ~holiday for flag in (eve, after, bridge))])
 
 

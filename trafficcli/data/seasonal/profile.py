@@ -1,5 +1,6 @@
 """The clock, and what a sensor usually reads at each time of the week."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from trafficcli.arrays import Array, observed_mean
+from trafficcli.arrays import Array, fill, observed_mean
+from trafficcli.data.calendar.holidays import WEEKEND
+from trafficcli.data.calendar.months import month_count, months_in
 
 DAY = np.timedelta64(1, "D")
 MOST_SLOTS = 720
@@ -52,17 +55,28 @@ def clock_features(times: Array, time_of_day: bool = True, day_of_week: bool = T
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Usual values. table: [fold, weekday, slot, sensor]; a day uses the fold of its number."""
+    """Usual values. table: [fold, weekday, slot, sensor]; a day uses the fold of its number.
+
+    For calendar steps there is one weekday, the slots are months, and the folds years.
+    """
 
     table: Array
 
     @classmethod
-    def fit(cls, times: Array, values: Array, interval: pd.Timedelta) -> Self:
+    def fit(
+        cls, times: Array, values: Array, interval: pd.Timedelta, weekend: Sequence[int] = WEEKEND
+    ) -> Self:
         """Average `values` [time, sensor] by weekday and time of day.
 
         A weekday's average is drawn towards that of all working or weekend days, that towards
         the average of all days, and that towards the sensor's mean, so nothing is undefined.
         """
+        if months_in(interval):
+            by_month = (
+                pd.DataFrame(values).groupby(month_count(times) % 12).mean().reindex(range(12))
+            )
+            overall = observed_mean(values, 0, empty=observed_mean(values, empty=0.0))
+            return cls(fill(by_month.to_numpy(), overall)[None, None])
         slots = slots_per_day(interval)
         cell = (weekday(times), slot_of(times, slots))
         totals, counts = np.zeros((2, 7, slots, values.shape[1]))
@@ -71,8 +85,8 @@ class Profile:
         five_minutes = slots / 288
         totals, counts = gaussian_filter1d([totals, counts], five_minutes, axis=2, mode="wrap")
 
-        weekend = np.arange(7) >= 5
-        pools = (np.ones((7, 7)), weekend[:, None] == weekend, np.eye(7))
+        is_off = np.isin(range(7), weekend)
+        pools = (np.ones((7, 7)), is_off[:, None] == is_off, np.eye(7))
         usual = observed_mean(values, 0, empty=observed_mean(values, empty=0.0))
         for pool, prior in zip(pools, PRIOR_DAYS.values(), strict=True):
             pooled_totals, pooled_counts = (np.tensordot(pool, x, 1) for x in (totals, counts))
@@ -80,18 +94,25 @@ class Profile:
         return cls(usual[None])
 
     @classmethod
-    def held_out(cls, times: Array, values: Array, interval: pd.Timedelta) -> Self:
+    def held_out(
+        cls, times: Array, values: Array, interval: pd.Timedelta, weekend: Sequence[int] = WEEKEND
+    ) -> Self:
         """A profile in which no day informs its own usual values.
 
         A model trained on the plain profile trusts it too much, since it contains the answer.
         """
-        fold = day_number(times) % FOLDS
+        fold = (month_count(times) // 12 if months_in(interval) else day_number(times)) % FOLDS
         if (fold == fold[0]).all():
             return cls.fit(times, np.broadcast_to(observed_mean(values, 0), values.shape), interval)
-        tables = [cls.fit(times[fold != k], values[fold != k], interval) for k in range(FOLDS)]
+        tables = [
+            cls.fit(times[fold != k], values[fold != k], interval, weekend) for k in range(FOLDS)
+        ]
         return cls(np.concatenate([profile.table for profile in tables]))
 
     def at(self, times: Array, sensors: Array | slice = slice(None)) -> Array:
         """[..., sensor] for times of any shape; or just at `sensors`, broadcast with the times."""
-        folds, _, slots, _ = self.table.shape
+        folds, weekdays, slots, _ = self.table.shape
+        if weekdays == 1:
+            year, month = np.divmod(month_count(times), 12)
+            return self.table[year % folds, 0, month, sensors]
         return self.table[day_number(times) % folds, weekday(times), slot_of(times, slots), sensors]

@@ -17,6 +17,7 @@ class Days:
     """The grid holds the panel's times and every time that a forecast from them can reach.
 
     dates: [day]. flags: [day, flag], as from `day_flags`. day: [row], each row's place in `dates`.
+    western: [day], a date with the same place in a week that ends on Saturday and Sunday.
     lag: [day]. What is said of a day rests on days at least so much older, so that it is known
     to every forecast that reaches that day.
     """
@@ -37,6 +38,7 @@ class Days:
         self.shape = len(self.dates), last_slot - self.first_slot + 1
 
         self.day, self.slot = self.locate(times)
+        self.western = panel.holidays.as_western(self.dates)
         self.flags = day_flags(panel.holidays, self.dates)
         self.holidays_nearby = panel.holidays.on(self.dates[:, None] + np.arange(-7, 8)).sum(axis=1)
         self.is_ordinary = np.isin(self.dates, dates) & ~self.flags[:, 0]
@@ -71,7 +73,7 @@ class Days:
 
         It is infinite for the other days. kind_of: [weekday]. wanted: by default each day's kind.
         """
-        kinds = kind_of[weekday(self.dates)]
+        kinds = kind_of[weekday(self.western)]
         alike = (kinds if wanted is None else wanted)[:, None] == kinds
         usable = alike & self.is_ordinary & (self.dates <= (self.dates - self.lag)[:, None])
         later = np.cumsum(usable[:, ::-1], axis=1, dtype=np.float32)[:, ::-1] - 1

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from trafficcli.arrays import Array
 from trafficcli.data.panel import Panel
-from trafficcli.data.seasonal.profile import day_number, slot_of, slots_per_day, weekday
+from trafficcli.data.seasonal.profile import day_number, slot_of, slots_per_day
 from trafficcli.data.task import Task
 
 # Of the days that the data has, only so many of the latest shape the usual value.
@@ -23,7 +23,7 @@ def without_earlier_day(panel: Panel, task: Task) -> Array:
     rows = np.flatnonzero(days >= np.unique(days)[-DAYS_THAT_COUNT:][0])
 
     def occasion(clock: Array) -> Array:
-        return slot_of(clock, hours) + hours * (weekday(clock) >= 5)
+        return slot_of(clock, hours) + hours * panel.holidays.is_day_off(clock)
 
     members = np.ones(len(rows), np.float32), (occasion(times[rows]), np.arange(len(rows)))
     by_occasion = csr_array(members, (2 * hours, len(rows)))

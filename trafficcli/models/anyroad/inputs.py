@@ -172,7 +172,7 @@ class Inputs:
         days = self.past.days
         by_day = np.column_stack([days.flags, days.holidays_nearby.clip(max=3) / 2])
         slots = (days.first_slot + np.arange(days.shape[1])) * DAY.astype("timedelta64[s]")
-        clock = clock_features(days.dates[:, None] + slots // days.slots_per_day)
+        clock = clock_features(days.western[:, None] + slots // days.slots_per_day)
         by_day = np.broadcast_to(by_day[:, None], (*days.shape, by_day.shape[1]))
         return np.concatenate([clock, by_day], axis=-1, dtype=np.float32)
 

@@ -13,6 +13,7 @@ from safetensors.numpy import load
 from torch import Tensor
 
 from trafficcli.arrays import Array, batches
+from trafficcli.data.calendar.months import months_in
 from trafficcli.data.panel import Panel
 from trafficcli.data.seasonal.effects import Effects
 from trafficcli.data.seasonal.long_memory import history_wanted
@@ -56,6 +57,10 @@ class AnyRoad(NeuralForecaster[TunedNetwork]):
     takes_new_sensors = True
 
     def learn(self, data: FitData, options: FitOptions) -> Weights:
+        if months_in(self.layout.interval):
+            raise UserError(
+                "anyroad knows days and weeks, and no steps of months or years. Use model=theta."
+            )
         if found := outside_scope(self.layout):
             notify(
                 "outside_pretraining",

@@ -43,7 +43,7 @@ class SeasonalFeatures:
     def __init__(self, days: Days, is_count: bool) -> None:
         self.days, self.is_count = days, is_count
         self.prior = PRIOR_WEEKS["count" if is_count else "speed"]
-        per_week = np.where(WORKING_OR_FREE[weekday(days.dates)], 2, 5)[:, None]
+        per_week = np.where(WORKING_OR_FREE[weekday(days.western)], 2, 5)[:, None]
         like_weeks = days.ranks(WORKING_OR_FREE) / per_week.astype(np.float32)
         self.any_day = _weights(LATELY, days.ranks(ANY_DAY) / 7)
         self.slowly, self.lately = _weights(SLOWLY, like_weeks), _weights(LATELY, like_weeks)

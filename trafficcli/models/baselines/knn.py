@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from trafficcli.arrays import Array, carry_forward, fill, observed_mean
 from trafficcli.data.panel import Panel
-from trafficcli.data.seasonal.profile import day_fraction, weekday
+from trafficcli.data.seasonal.profile import day_fraction
 from trafficcli.data.splits import FitData
 from trafficcli.distributions import Forecast
 from trafficcli.distributions.quantiles import two_piece_normal
@@ -62,7 +62,15 @@ class NearestNeighbours(Forecaster):
         times = pd.DatetimeIndex(weights["times"].view("datetime64[ns]"))
         values, truth = (weights[k][..., None].astype(float) for k in ("readings", "labels"))
         variables = (self.task.target,)
-        return Panel(times, layout.sensors, variables, values, layout.interval, truth=truth)
+        return Panel(
+            times,
+            layout.sensors,
+            variables,
+            values,
+            layout.interval,
+            truth=truth,
+            holidays=layout.holidays,
+        )
 
     def _describe(self, panel: Panel, origins: Array, sensor: int) -> tuple[Array, Array]:
         """Coordinates [origin, feature] in which near means alike, and the last values."""
@@ -75,6 +83,6 @@ class NearestNeighbours(Forecaster):
         fading = 0.6 ** np.arange(recent.shape[1])[::-1]
         times = panel.times.to_numpy()[origins]
         angle = 2 * np.pi * day_fraction(times)
-        weekend = weekday(times) >= 5
+        weekend = panel.holidays.is_day_off(times)
         clock = self.clock_weight * np.column_stack([np.sin(angle), np.cos(angle), weekend / 2])
         return np.column_stack([fading * recent / spread, clock]), recent[:, -1]

@@ -26,7 +26,8 @@ class EmpiricalIntervals(Forecaster):
 
     def learn(self, data: FitData, options: FitOptions) -> Weights:
         panel, task = data.training_panel, data.task
-        series = panel.times.to_numpy(), panel.ordinary_labels(task.target), panel.interval
+        labels = panel.ordinary_labels(task.target)
+        series = panel.times.to_numpy(), labels, panel.interval, panel.holidays.weekend
         origins = task.origins(panel, data.train)
         errors = task.outcomes(panel, origins, data.train)
         errors -= self.guess(panel, origins, Profile.held_out(*series))
@@ -60,7 +61,7 @@ class HistoricalAverage(EmpiricalIntervals):
     name: str = "historical_average"
 
     def guess(self, panel: Panel, origins: Array, profile: Profile) -> Array:
-        return profile.at(panel.clock(origins, self.task.steps))
+        return profile.at(panel.holidays.as_worked(panel.clock(origins, self.task.steps)))
 
 
 class SeasonalNaive(EmpiricalIntervals):

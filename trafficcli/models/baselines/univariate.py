@@ -58,7 +58,9 @@ class Univariate(Forecaster):
             mean = self._centre(readings)
             profile = training = Profile(np.broadcast_to(mean, (1, 7, 1, len(mean))))
         else:
-            profile = Profile.fit(times, panel.labels(target), panel.interval)
+            profile = Profile.fit(
+                times, panel.labels(target), panel.interval, panel.holidays.weekend
+            )
             training = held_out_profile(data)
 
         memory, residuals = self._fit_level(panel, training)

@@ -65,6 +65,7 @@ def _sensor_table(forecast: pd.DataFrame, layout: Layout) -> Table:
     columns = {
         "Largest change": np.maximum((high - last).abs(), (low - last).abs()),
         "Last reading": last,
+        "Its age (min)": by_sensor["age_minutes"].first() if "age_minutes" in forecast else 0,
         "Next step": median.first(),
         "Last step": median.last(),
         "Lowest": low,

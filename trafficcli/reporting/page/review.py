@@ -45,13 +45,16 @@ class Review:
     doubts: Sequence[str] = ()
 
     def verdict(self, with_hours: bool = True) -> list[verdict.Finding]:
-        """with_hours: judge the hours of the day too, which takes a pass over the forecasts."""
+        """with_hours: judge the hours and the days too, which takes a pass over the forecasts."""
         (name, first), task, unit = self._first, self.layout.task, self.layout.unit
-        return [
+        findings = [
             verdict.accuracy(name, first.scores, unit),
             verdict.reliability(first.scores, task, self.doubts),
             verdict.trouble(self._sensor_doubts, self._hours if with_hours else None, task, unit),
         ]
+        if with_hours and len(days := weak_spots.worst_days(first.forecasts)) > 1:
+            findings.append(verdict.worst_days(days, unit))
+        return findings
 
     def explorer(self, remark: str = "") -> Explorer:
         shown, sensors = list(self.models)[:MOST_MODELS], list(self._sensor_doubts)

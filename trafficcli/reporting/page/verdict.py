@@ -105,6 +105,25 @@ def trouble(
     return Finding(question, answer, "mixed", [*at_sensors, *at_hours])
 
 
+def days_named(days: pd.DataFrame, unit: str) -> str:
+    """days: from `weak_spots.worst_days`."""
+    return "; ".join(
+        f"{day:%a %Y-%m-%d} (off by {amount(row.mae, unit)}, {row.picp:.0%} covered)"
+        for day, row in days.iterrows()
+    )
+
+
+def worst_days(days: pd.DataFrame, unit: str) -> Finding:
+    question, reasons = "Which days went worst?", [f"{days_named(days, unit)}."]
+    if not (times := days["times"].max()) > HARD_HOUR:
+        return Finding(question, "None stands out", "good", reasons)
+    reasons.append(
+        f"The worst has {times:.1f} times the error of a usual day. If it was a holiday or a "
+        "closure, name it in dataset.holidays or dataset.exclude."
+    )
+    return Finding(question, f"{days.index[0]:%a %Y-%m-%d}", "mixed", reasons)
+
+
 def amount(value: float, unit: str) -> str:
     return f"{format_score('mae', value)} {unit}".strip()
 

@@ -1,12 +1,13 @@
-"""The sensors and the hours of the day at which a model does worse than it claims."""
+"""The sensors, hours and days at which a model does worse than it claims."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from trafficcli.arrays import ratio
+from trafficcli.arrays import Array
 from trafficcli.data.task import Task
 from trafficcli.evaluation.scores import covered
 from trafficcli.evaluation.tally import Scores
@@ -15,6 +16,7 @@ from trafficcli.reporting.text.tables import stronger_baseline
 
 # Among many sensors and hours, smaller shortfalls than these are common by chance.
 UNDER_COVERED_BY, STANDARD_ERRORS, WORSE_BY = 0.05, 2, 0.1
+DAYS_NAMED = 3
 UNSCORED, UNCHANGING = "not scored", "never changes"
 TOO_NARROW, BEATEN = "intervals too narrow", "simple rule is better"
 
@@ -47,14 +49,24 @@ def sensor_doubts(scores: Scores, task: Task) -> dict[str, list[str]]:
 
 def scores_by_hour(forecasts: Path) -> pd.DataFrame:
     """The points, MAE and coverage in each hour of the day that has any, by the time forecast."""
-    sums, names = np.zeros((3, 24)), ["time", "truth", "median", "lower", "upper"]
+    return _scores_by(forecasts, lambda time: time.astype("datetime64[h]").astype(np.int64) % 24)
+
+
+def worst_days(forecasts: Path) -> pd.DataFrame:
+    """The points, MAE and coverage of the days with the largest errors, and `times` the usual."""
+    days = _scores_by(forecasts, lambda time: time.astype("datetime64[D]"))
+    days = days[days["points"] >= days["points"].median() / 4]
+    return days.assign(times=days["mae"] / days["mae"].median()).nlargest(DAYS_NAMED, "mae")
+
+
+def _scores_by(forecasts: Path, group_of: Callable[[Array], Array]) -> pd.DataFrame:
+    parts, names = [], ["time", "truth", "median", "lower", "upper"]
     with pq.ParquetFile(forecasts) as file:
         for batch in file.iter_batches(ROWS_AT_ONCE, columns=names):
             time, truth, median, lower, upper = (
                 batch[name].to_numpy(zero_copy_only=False) for name in names
             )
-            hour = time.astype("datetime64[h]").astype(np.int64) % 24
-            weights = None, np.abs(median - truth), covered(truth, lower, upper)
-            sums += [np.bincount(hour, weight, minlength=24) for weight in weights]
-    points, (mae, picp) = sums[0], ratio(sums[1:], sums[0])
-    return pd.DataFrame({"points": points, "mae": mae, "picp": picp})[points > 0]
+            losses = {"mae": np.abs(median - truth), "picp": covered(truth, lower, upper)}
+            parts.append(pd.DataFrame({"points": 1.0, **losses}).groupby(group_of(time)).sum())
+    sums = pd.concat(parts).groupby(level=0).sum()
+    return sums.assign(mae=sums["mae"] / sums["points"], picp=sums["picp"] / sums["points"])

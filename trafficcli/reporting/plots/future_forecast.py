@@ -1,10 +1,14 @@
 """A forecast of the future, for the terminal and as a picture."""
 
+from collections.abc import Hashable, Mapping
+from typing import Any
+
 import pandas as pd
 
 from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
 from trafficcli.data.regimes import REGIMES, UNKNOWN
+from trafficcli.data.units import duration
 from trafficcli.exhibits import Axes, Chart, Series, Table, with_unit
 from trafficcli.reporting.plots.bands import band_series
 
@@ -23,7 +27,7 @@ def future_table(forecast: pd.DataFrame, layout: Layout) -> Table:
             f"{row['time']:{style}}",
             str(row["step"]),
             *(f"{row[name]:.1f}" for name in values),
-            _last_reading(row["last_value"], row["regime"]) if row["step"] == 1 else "",
+            _last_reading(row) if row["step"] == 1 else "",
         ]
         for sensor in sensors
         for row in forecast[forecast["sensor"] == sensor].to_dict("records")
@@ -54,10 +58,14 @@ def future_chart(forecast: pd.DataFrame, recent: Panel, layout: Layout) -> Chart
     return Chart("outlook", title, "", axes, stacked=True)
 
 
-def _last_reading(value: float, regime: str) -> str:
-    if pd.isna(value):
-        return "none"
-    return f"{value:.1f}" + ("" if regime == REGIMES[UNKNOWN] else f", {regime}")
+def _last_reading(row: Mapping[Hashable, Any]) -> str:
+    age = row.get("age_minutes", 0)
+    parts = [
+        "none" if pd.isna(row["last_value"]) else f"{row['last_value']:.1f}",
+        *[row["regime"]] * (row["regime"] != REGIMES[UNKNOWN]),
+        *([f"{duration(pd.Timedelta(minutes=age))} old"] if age > 0 else []),
+    ]
+    return ", ".join(parts)
 
 
 def _liveliest(forecast: pd.DataFrame, count: int) -> list[str]:

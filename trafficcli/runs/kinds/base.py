@@ -79,6 +79,10 @@ class Kind(ABC):
         """Reasons in its scores not to trust the run."""
         return []
 
+    def facts(self, run: RunFolder) -> dict[str, str]:
+        """What to print beside the scores."""
+        return {}
+
     def cautions(self, run: RunFolder) -> list[str]:
         return list(map(str, self.score_notices(run)))
 

@@ -15,7 +15,8 @@ from trafficcli.errors import UserError
 from trafficcli.exhibits import Table
 from trafficcli.notices import Notice
 from trafficcli.reporting.page.review import Review
-from trafficcli.reporting.page.verdict import Finding
+from trafficcli.reporting.page.verdict import Finding, days_named
+from trafficcli.reporting.page.weak_spots import worst_days
 from trafficcli.reporting.plots.future_forecast import future_chart, future_table
 from trafficcli.reporting.text import tables
 from trafficcli.reporting.text.cautions import score_notices
@@ -40,9 +41,8 @@ class Detectors(Kind):
         trained, record = TrainedModel.load(source.model), source.record
         predictor = trained.predictor
         model = predictor.model.to(spec.device)
-        panel = spec.dataset.smooth(
-            model.layout.align(trained.load_as_trained(spec.dataset), model.inputs)
-        )
+        aligned = model.layout.align(trained.load_as_trained(spec.dataset), model.inputs)
+        panel = spec.dataset.smooth(spec.dataset.without_excluded(aligned))
         periods = record["periods"]
         fitted_on = record.get("fitted_on") or [periods["train"][0], periods["validation"][1]]
         own_data = panel.fingerprint() == record["data_hash"] and "validation" in periods
@@ -68,7 +68,7 @@ class Detectors(Kind):
         quantiles = options.pop("quantiles", None)
         if isinstance(data, DataSource):
             assert isinstance(data, Dataset)
-            recent = trained.conform(data.load(), data)
+            recent = trained.conform(data.load_latest(), data)
         else:
             recent = trained.read(data, **options)
         table, model = trained.forecast_panel(recent, quantiles), trained.predictor.model
@@ -87,6 +87,11 @@ class Detectors(Kind):
     def headline(self, run: RunFolder) -> Table:
         layout, scores = run.layout, run.metrics["test"]
         return tables.headline(run.record["model"], scores, layout.unit, layout.task.level)
+
+    def facts(self, run: RunFolder) -> dict[str, str]:
+        if run.record.get("command") != "evaluate":
+            return {}
+        return {"Worst days": days_named(worst_days(run.forecasts), run.layout.unit)}
 
     def score_notices(self, run: RunFolder) -> list[Notice]:
         return score_notices(run.metrics["test"], run.layout.task.level, run.record)

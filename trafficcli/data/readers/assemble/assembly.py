@@ -7,10 +7,19 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array, observed_mean
+from trafficcli.data.calendar.months import months_in, span_of
 from trafficcli.data.calendar.zones import is_fixed_offset, stepping_zone
+from trafficcli.data.cleaning.intervals import at_one_interval
+from trafficcli.data.cleaning.present import present_row
 from trafficcli.data.panel import Panel
 from trafficcli.data.readers.account import Clashes
-from trafficcli.data.readers.assemble.grid import find_interval, interval_starts, strays, usual_gap
+from trafficcli.data.readers.assemble.grid import (
+    calendar_starts,
+    find_interval,
+    interval_starts,
+    strays,
+    usual_gap,
+)
 from trafficcli.data.readers.assemble.lanes import Channel, merge_lanes
 from trafficcli.data.readers.assemble.naming import name_sensors, natural_order
 from trafficcli.data.readers.assemble.records import Records
@@ -24,9 +33,9 @@ from trafficcli.data.readers.options import LayoutError, ReadOptions, UndecidedE
 from trafficcli.data.readers.time_zones import SteadyClock
 from trafficcli.data.readers.vocabulary import VARIABLES, is_covariate
 from trafficcli.data.reading import Example, Reading
-from trafficcli.data.resampling import joined
 from trafficcli.data.splits import Split
 from trafficcli.data.units import conversion, count_unit, duration
+from trafficcli.errors import UserError
 
 # Few roads are this fast in mph.
 SURELY_KMH = 90
@@ -44,7 +53,7 @@ def assemble(
     split: what is guessed from the readings then rests on the training period alone.
     """
     records = name_sensors(records, notes)
-    wanted = pd.Timedelta(options.interval) if options.interval else None
+    wanted = span_of(options.interval) if options.interval else None
     keys = shared_keys([part.keys for part in records])
     if any(part.vehicles for part in records):
         interval, regular = wanted or expected or USUAL_INTERVAL, True
@@ -52,7 +61,7 @@ def assemble(
         keys["interval"] = duration(interval).replace(" ", "")
         options = options.model_copy(update={"stamp": "start"})
     else:
-        interval, regular = _interval(records, wanted, expected)
+        interval, regular = _interval(records, wanted, expected, options.insist)
     step, far = interval // pd.Timedelta("1ms"), strays(records, notes)
     zone = _zone(options, notes)
     clock = SteadyClock.near(records[0].time.values, stepping_zone(zone, interval))
@@ -67,7 +76,9 @@ def assemble(
                 f"{part.line(part.time.values[skipped][0])}: the clocks of {zone} skip this time, "
                 "so it was left out. If the data ignores them, set dataset.clock_changes=false.",
             )
-        if regular:
+        if months_in(interval):
+            stamps[exists] = calendar_starts(stamps[exists], interval, options.stamp, regular)
+        elif regular:
             stamps[exists] = interval_starts(
                 stamps[exists], step, options.stamp, part.stamps_end, notes
             )
@@ -77,7 +88,7 @@ def assemble(
         starts.append(np.where(is_stray, np.nan, stamps))
     times = np.unique(np.concatenate(starts))
     times = times[~np.isnan(times)]
-    if not len(times) or (np.diff(times) < step).any():
+    if not len(times) or ((np.diff(times) < step).any() and not months_in(interval)):
         raise LayoutError(
             "The files' times do not lie on one grid. Give files of one kind and interval."
         )
@@ -107,7 +118,11 @@ def assemble(
     panel = Panel(
         stamps, sensors, tuple(variables), values, interval, units, covariates=covariates, zone=zone
     )
-    panel = joined(panel, wanted) if wanted else panel
+    last_lines = _lines_beyond_present(records, starts, times, panel)
+    if wanted == interval and "flow" in variables and "flow" not in units:
+        # Later files with shorter steps will be added up, so the run must know these for counts.
+        panel = replace(panel, units={**units, "flow": count_unit(interval)})
+    panel = at_one_interval(panel, wanted, expected) if regular else panel
 
     keys |= {f"units.{name}": unit for name, unit in units.items() if name in VARIABLES}
     if units.get("flow") == count_unit(interval):
@@ -116,8 +131,23 @@ def assemble(
     unused = dict.fromkeys(name for part in records for name in part.unused)
     examples = _examples(records[0], clock.to_local(starts[0]), panel)
     cells, passed_over = notes.account.cells, list(notes.account.passed_over)
-    reading = Reading(keys, list(unused), examples, (), cells, passed_over, notes.words)
+    reading = Reading(keys, list(unused), examples, (), cells, passed_over, notes.words, last_lines)
     return replace(panel, reading=reading)
+
+
+def _lines_beyond_present(
+    records: Sequence[Records], starts: Sequence[Array], times: Array, panel: Panel
+) -> dict[pd.Timestamp, str]:
+    """The lines of the first few stamps that lie after the end of most sensors' data."""
+    if not panel.variables:
+        return {}
+    present = present_row(panel, panel.readings(panel.resolve_target("auto")))
+    return {
+        panel.times[row]: part.line(stamp)
+        for row in range(present + 1, len(panel))[:3]
+        for part, start in zip(records, starts, strict=True)
+        for stamp in part.time.values[start == times[row]][:1]
+    }
 
 
 def _zone(options: ReadOptions, notes: Notes) -> str | None:
@@ -151,12 +181,23 @@ def _examples(part: Records, starts: Array, panel: Panel) -> list[Example]:
 
 
 def _interval(
-    records: Sequence[Records], wanted: pd.Timedelta | None, expected: pd.Timedelta | None
+    records: Sequence[Records],
+    wanted: pd.Timedelta | None,
+    expected: pd.Timedelta | None,
+    insist: bool,
 ) -> tuple[pd.Timedelta, bool]:
     """The interval at which to place the readings, and whether they were recorded at it."""
     if found := find_interval(records):
         native = pd.Timedelta(milliseconds=found)
-        return (native if wanted is None or wanted >= native else wanted), True
+        if wanted is None or wanted >= native:
+            return native, True
+        if not insist and any(s.variable == "flow" for part in records for s in part.series):
+            raise UserError(
+                f"The data has steps of {duration(native)}, and what was counted in one cannot be "
+                f"split into steps of {duration(wanted)}. Leave out dataset.interval. If the steps "
+                "are that short and most are absent, add dataset.insist=true."
+            )
+        return wanted, True
     few = all(len(part.time.values) < 3 for part in records)
     if interval := wanted or (expected if few else None):
         return interval, few

@@ -1,11 +1,14 @@
 """From stamps as they were recorded to the starts of regular intervals. All in milliseconds."""
 
 from collections.abc import Sequence
+from math import gcd
 
 import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array
+from trafficcli.data.calendar.months import calendar_interval, months_in, starts_of
+from trafficcli.data.cleaning.intervals import LEAST_RUN
 from trafficcli.data.readers.assemble.records import Records
 from trafficcli.data.readers.cells.clocks import DAY, HOUR, MINUTE, SECOND
 from trafficcli.data.readers.notes import Notes
@@ -29,21 +32,29 @@ def strays(records: Sequence[Records], notes: Notes) -> Array:
     far = max(30 * DAY, 100 * np.median(gaps)) if len(gaps) else np.inf
     group = np.cumsum(np.append(0, gaps > far))
     sizes = np.bincount(group)
-    few = sizes[group] <= min(12, sizes.max() / 4)
+    # Decades away, even a day of stamps is a clock that has lost its date.
+    is_remote = np.abs(stamps - np.median(stamps)) > 20 * 365 * DAY
+    few = sizes[group] <= np.where(is_remote, sizes.max() / 4, min(12, sizes.max() / 4))
     found = stamps[few | (stamps < EARLIEST) | (stamps > LATEST)]
     for part in records:
-        for stamp in np.intersect1d(found, part.time.values):
-            shown = np.datetime64(int(np.clip(stamp, -1e15, 1e15)), "ms").astype("datetime64[s]")
+        if len(own := np.intersect1d(found, part.time.values)):
+            shown = np.datetime64(int(np.clip(own[0], -1e15, 1e15)), "ms").astype("datetime64[s]")
+            more = f", as were {len(own) - 1} more" * (len(own) > 1)
             notes.warn(
                 "stray_time",
-                f"{part.line(stamp)}: {shown} is far from all other times, and was left out.",
+                f"{part.line(own[0])}: {shown} is far from all other times, and was left out{more}.",
             )
     return found
 
 
 def find_interval(records: Sequence[Records]) -> int | None:
     """The usual time between a sensor's readings; None if there is none, as for single trips."""
-    gaps = np.concatenate([gap for part in records[:50] for gap in _gaps(part)])
+    stamps = np.unique(np.concatenate([part.time.values for part in records]))
+    dates = stamps[(stamps > EARLIEST) & (stamps < LATEST)].astype("datetime64[ms]")
+    if 1 < len(dates) < 6000 and (months := calendar_interval(dates)):
+        return months // pd.Timedelta("1ms")
+    by_series = [gap for part in records[:: len(records) // 200 + 1] for gap in _gaps(part)]
+    gaps = np.concatenate(by_series)
     if not len(gaps):
         # A live feed has a file for each time.
         gaps = np.diff(np.unique([part.time.values.max() for part in records]))
@@ -56,9 +67,37 @@ def find_interval(records: Sequence[Records]) -> int | None:
     # With many readings absent, the commonest gap can be a multiple of the interval.
     divides = (usual % lengths == 0) & (lengths >= usual / 4) & (counts >= counts.max() / 3)
     interval = lengths[divides][0]
+    # Other sensors or periods may have an interval of their own, and the grid must hold them all.
+    steady = {int(length) for own in by_series for length in _steady_gaps(own)}
+    if len(steady) > 1 and (common := gcd(*steady)) in ROUND_INTERVALS:
+        return common
     misfit = np.abs(gaps / interval - np.maximum(np.round(gaps / interval), 1))
     regular = np.mean(misfit < 0.25) > 0.8 and np.mean(gaps == interval) > 0.2
     return int(interval) if regular else None
+
+
+def _steady_gaps(gaps: Array) -> Array:
+    """The round intervals that a series keeps for a dozen readings on end."""
+    if len(gaps) < LEAST_RUN:
+        return gaps[:0]
+    windows = np.lib.stride_tricks.sliding_window_view(gaps, LEAST_RUN)
+    return np.intersect1d(windows[np.ptp(windows, axis=1) == 0, 0], ROUND_INTERVALS)
+
+
+def calendar_starts(
+    stamps: Array, interval: pd.Timedelta, convention: str | None, regular: bool
+) -> Array:
+    """The first day of the month, quarter or year that each stamp stands for."""
+    times = stamps.clip(EARLIEST, LATEST).astype("datetime64[ms]")
+    if not regular:
+        return starts_of(times, interval).astype(float)
+    months = times.astype("datetime64[M]")
+    # A year need not begin in January, so only a stamp that ends its step is moved far.
+    if (times >= months + np.timedelta64(27, "D")).all():
+        months = months + 1 - months_in(interval)
+    elif convention == "end":
+        months = months - months_in(interval)
+    return months.astype("datetime64[ms]").astype(float)
 
 
 def usual_gap(records: Sequence[Records]) -> pd.Timedelta:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array
+from trafficcli.data.calendar.months import months_in, span_of
 from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.assemble.booking import book
 from trafficcli.data.readers.cells.coded import Coded, as_text
@@ -173,7 +174,9 @@ def _times(
             _refuse_unread_dates(columns.sheet)
         return replace(times, ends=options.stamp == "end") if options.stamp else times
     rows = len(columns[_likely_readings(columns.sheet, roles)[0]])
-    times = pd.date_range(options.start, periods=rows, freq=pd.Timedelta(options.interval))
+    interval = span_of(str(options.interval))
+    step = pd.DateOffset(months=months_in(interval)) if months_in(interval) else interval
+    times = pd.date_range(options.start, periods=rows, freq=step)
     return Times(Coded(times.as_unit("ms").asi8.astype(float), np.arange(rows)), {})
 
 

@@ -71,6 +71,10 @@ COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)?(\d\d)?)
 NUMERIC_DATE = re.compile(
     r"(?<!\d)(\d{1,4})\s?([-/._年년])\s?(\d{1,2})\s?[-/._月월]\s?(\d{1,4})(?!\d)"
 )
+MONTH_AND_YEAR = re.compile(
+    r"(?P<year>(?:19|20)\d\d)(?:[-/M]|[- ]?(?=[Qq]))(?P<part>\d\d|[Qq]\d)"
+    r"|(?P<first>\d\d|[Qq]\d|[^\W\d_]{3,12})[-/ ](?P<last>(?:19|20)\d\d)"
+)
 # A range of times of day at the end of a cell. Without spaces or AM, `-05:00` is a UTC offset.
 RANGE = re.compile(
     r"(?:^|(?<=\s))(\d\d?(?::\d\d)?\s*(?:[ap]m)?\s*(?:-|–|to)\s*\d\d?(?::\d\d)?\s*[ap]m"
@@ -235,6 +239,8 @@ def spell(text: str) -> Spelled | None:
         year, month, day, hour, minute, second = (int(part or 0) for part in compact.groups()[:6])
         clock = hour * HOUR + minute * MINUTE + second * SECOND
         return Spelled((year, month, day), "ymd", clock, 0 if compact[7] else None)
+    if month := _spell_month(text):
+        return month
     if (span := RANGE.search(text)) and (clocks := clock_range(span[1])):
         dated = _spell_day(text[: span.start()])
         if dated or not span.start():
@@ -257,6 +263,17 @@ def spell(text: str) -> Spelled | None:
     return (spelled or Spelled(None, None, None, None))._replace(
         clock=clock, offset=_offset(found[6])
     )
+
+
+def _spell_month(text: str) -> Spelled | None:
+    """The first day of `2024-03`, `03/2024`, `March 2024` or `2024 Q1`."""
+    if not (found := MONTH_AND_YEAR.fullmatch(text)):
+        return None
+    year, part = int(found["year"] or found["last"]), found["part"] or found["first"]
+    month = MONTH_NUMBERS.get(words(part)) or (int(part) if part.isdecimal() else 0)
+    if re.fullmatch("[Qq][1-4]", part):
+        month = 3 * int(part[1]) - 2
+    return Spelled((year, month, 1), "ymd", None, None) if 1 <= month <= 12 else None
 
 
 @lru_cache(2**16)

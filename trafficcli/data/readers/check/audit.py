@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array, observed_mean
+from trafficcli.data.calendar.months import months_in
 from trafficcli.data.calendar.zones import may_repeat
 from trafficcli.data.panel import Panel
 from trafficcli.data.readers import vocabulary as names
@@ -17,7 +18,7 @@ from trafficcli.data.readers.cells.numbers import FASTEST, judge_numbers
 from trafficcli.data.readers.cells.stamps import looks_like_time
 from trafficcli.data.readers.check.series import MOST_PARTS, excerpt, night_to_day, totals_among
 from trafficcli.data.readers.columns.names import is_bin, is_statistic, is_total, parse_name
-from trafficcli.data.units import count_unit, duration
+from trafficcli.data.units import duration, is_counted
 from trafficcli.data.variables import VARIABLES
 from trafficcli.errors import abridge, counted
 from trafficcli.notices import Period, period_of
@@ -147,9 +148,9 @@ def _continuity(panel: Panel, account: Account) -> Iterator[Flaw]:
         yield Flaw("not_a_series", f"{text} Check the times, and dataset.interval.")
     elif 2 < len(days) < len(panel) and np.median(np.diff(days).astype(int)) >= 28:
         yield Flaw("odd_times", "The days lie a month apart. Check dataset.date_order.")
-    if panel.interval % DAY and DAY % panel.interval:
+    if panel.interval % DAY and DAY % panel.interval and not months_in(panel.interval):
         yield Flaw("odd_times", f"Steps of {duration(panel.interval)} fit no day. Check the times.")
-    if panel.times[0].year == 1970 and not account.simulated:
+    if panel.times[-1].year == 1970 and not account.simulated:
         text = "The data has no date, or none that was understood. The first day is 1970-01-01"
         yield Flaw("no_dates", f"{text} unless you set dataset.start or dataset.columns.time.")
 
@@ -242,7 +243,7 @@ def _counts(panel: Panel, account: Account) -> Iterator[Flaw]:
         text = "The counts have blanks and never a zero, so the blanks may be zeros."
         yield Flaw("blanks_may_be_zeros", f"{text} They count as missing.", Weight.REMARK)
     hourly = np.percentile(known, 90) * (pd.Timedelta("1h") / panel.interval)
-    is_count = panel.units.get("flow") == count_unit(panel.interval)
+    is_count = is_counted(panel, "flow")
     if is_count and hourly > WIDEST_ROAD:
         text = f"The counts come to {hourly:,.0f} vehicles an hour, which no road carries."
         yield Flaw("odd_values", f"{text} They may be rates (dataset.units.flow=veh/h).")

@@ -14,7 +14,7 @@ from trafficcli.data.readers.cells.sheets import Columns, Sheet, kind_of
 from trafficcli.data.readers.cells.titles import dates_in, day_of, without_dates, year_of
 from trafficcli.data.readers.columns.formats import Format
 from trafficcli.data.readers.columns.names import is_bin, is_total, parse_name
-from trafficcli.data.readers.columns.time_columns import time_columns
+from trafficcli.data.readers.columns.time_columns import CALENDAR, named_parts, time_columns
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import ReadOptions
 from trafficcli.data.readers.reshape.across import unfold_times, with_days_numbered
@@ -208,6 +208,11 @@ def _dated(sheet: Sheet, corner: str, options: ReadOptions, notes: Notes) -> She
     if options.start:
         return sheet
     parts = time_columns(sheet, dict(enumerate(sheet.header)))
+    periods = named_parts(sheet, dict(enumerate(sheet.header)), CALENDAR)
+    if not parts and "year" in periods and "day" not in periods:
+        notes.guess(f"Each row is a {'month' if 'month' in periods else 'year'}.")
+        by_month = sheet if "month" in periods else with_constant(sheet, "month", "1")
+        return with_constant(by_month, "day", "1")
     if "day" in parts and "year" not in parts and (year := year_of(sheet.titles)):
         notes.guess("The year is the one in the title or the file's name.")
         return with_constant(sheet, "year", year)
