@@ -139,7 +139,8 @@ def _faults(panel: Panel, variable: str) -> Iterator[Fault]:
     yield Fault(SPIKE, variable, spikes, spikes)
 
     broken = zeros.whole(at_zero) | stuck | spikes
-    rescaled = _rescaled(panel, np.where(broken, np.nan, readings))
+    on_holiday = panel.holidays.on(panel.times.to_numpy())[:, None]
+    rescaled = _rescaled(panel, np.where(broken | on_holiday, np.nan, readings))
     yield Fault(RESCALED, variable, rescaled, rescaled)
 
 
