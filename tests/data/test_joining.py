@@ -89,6 +89,13 @@ def test_an_hourly_sensor_among_quarter_hourly_ones_is_never_split():
         read(table, interval="5min")
 
 
+def test_counts_of_every_other_hour_are_not_taken_for_those_of_two():
+    table = counts("a", "1h", days=8)
+    kept = table[(table.index < 96) | (table.index % 2 == 0)]
+    panel, notices = read(kept)
+    assert (panel.values.ravel().tolist(), notices) == (kept["count"].tolist(), {})
+
+
 def test_a_small_gap_is_filled_by_the_usual_pattern_and_half_a_day_is_missing():
     table = counts("a", "1h", days=6)
     day, hour = table.time.dt.day, table.time.dt.hour

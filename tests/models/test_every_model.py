@@ -60,7 +60,7 @@ def test_a_forecast_from_a_file_cut_at_an_origin_is_that_origins(name, tmp_path)
     position, rows = 30, TASK.horizon * len(PANEL.sensors)
     expected = table(fitted(name), PANEL, ORIGINS).iloc[position * rows :][:rows]
     PANEL.rows(slice(ORIGINS[position] + 1)).to_frame()[::-1].to_csv("recent.csv", index=False)
-    found = trafficcli.load(tmp_path).forecast("recent.csv")
+    found = trafficcli.load(tmp_path).forecast("recent.csv").drop(columns="age_minutes")
     pd.testing.assert_frame_equal(found, expected.reset_index(drop=True), rtol=1e-4, atol=1e-3)
 
 

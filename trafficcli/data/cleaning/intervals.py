@@ -75,7 +75,24 @@ def _lengths(panel: Panel, variable: str) -> Array | None:
                     lengths[rows[run[room[run + 1] >= length]], sensor] = length
                 elif np.mean(starts_of(times + step, span) == times + step) > 0.5:
                     lengths[rows[run[room[run] >= length]], sensor] = -length
+        if (np.abs(lengths[:, sensor]) > 1).any():
+            counts = pd.Series(panel.readings(variable)[rows, sensor], panel.times[rows])
+            lengths[rows[_are_samples(counts, np.abs(lengths[rows, sensor]))], sensor] = 1
     return lengths if (np.abs(lengths) > 1).any() else None
+
+
+def _are_samples(counts: pd.Series, lengths: Array) -> Array:
+    """[reading]: whether its stretch is no larger than the sensor's short counts at those hours.
+
+    Then the interval stayed the same, and the readings in between are merely absent.
+    """
+    short = counts[lengths == 1]
+    if len(short) < LEAST_RUN:
+        return np.zeros(len(counts), bool)
+    usual = short.groupby(short.index.hour).mean().reindex(counts.index.hour).fillna(short.mean())
+    stretch = np.cumsum(np.diff(lengths, prepend=0) != 0)
+    found, expected = (np.bincount(stretch, x)[stretch] for x in (counts, usual))
+    return found < np.sqrt(lengths) * expected
 
 
 def _runs(gaps: Array, length: int) -> list[Array]:
