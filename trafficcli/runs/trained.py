@@ -134,7 +134,7 @@ class TrainedModel:
         if layout.known_ahead:
             # A file of rain may reach further than the readings do.
             panel = extended(panel, layout.task.horizon * (layout.interval // panel.interval))
-        return self.conform(reader.derive(panel, to_forecast=True), reader)
+        return self.conform(reader.derive(reader.driven_until_now(panel)), reader)
 
     def _units(self, given: dict[str, str | None], interval: str | None) -> dict[str, str | None]:
         """Releases before format 4 averaged flows of unknown unit, and their runs expect that."""

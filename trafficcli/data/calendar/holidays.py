@@ -69,8 +69,8 @@ class Holidays(Settings):
         is_off = np.isin(range(7), self.weekend)
         week = np.roll(range(7), -int(np.argmax(np.roll(is_off, 1) & ~is_off)))
         places = np.zeros(7, int)
-        places[week[~is_off[week]]] = np.linspace(0, 4, np.sum(~is_off)).round()
-        places[week[is_off[week]]] = np.linspace(6, 5, np.sum(is_off)).round()[::-1]
+        places[week[~is_off[week]]] = np.linspace(0, 4, int(np.sum(~is_off))).round()
+        places[week[is_off[week]]] = np.linspace(6, 5, int(np.sum(is_off))).round()[::-1]
         return places
 
     def _is_worked(self, times: Array) -> Array:

@@ -133,16 +133,30 @@ class Dataset(DataSource):
 
     def load_latest(self) -> Panel:
         """As `load`, to forecast from its end."""
-        return self.choose(self.read(), to_forecast=True) if self.route.sensors else self.load()
+        if not self.route.sensors:
+            return self.load()
+        return self._completed(self.driven_until_now(self._selected(self.read())))
 
-    def choose(self, panel: Panel, to_forecast: bool = False) -> Panel:
+    def driven_until_now(self, panel: Panel) -> Panel:
+        """With a route, its journey times up to the present, also past a silent detector."""
+        if not self.route.sensors or panel.sensors == (ROUTE,):
+            return panel
+        return self.route.drive(self.route.latest(bridge_gaps(panel), self.fill_gaps))
+
+    def choose(self, panel: Panel) -> Panel:
+        return self._completed(self._selected(panel))
+
+    def _selected(self, panel: Panel) -> Panel:
         if self.graph:
             from trafficcli.data.readers.side_files.graphs import attach_graph
 
             panel = attach_graph(panel, self.graph, self.graph_ids)
         if self.sensors is not None:
             panel = panel.select(self.sensors)
-        panel = self.with_calendar(self.derive(self._with_truth(panel), to_forecast))
+        return self._with_truth(panel)
+
+    def _completed(self, panel: Panel) -> Panel:
+        panel = self.with_calendar(self.derive(panel))
         kept = self.covers(panel)
         if not kept.any():
             raise UserError("dataset.hours and dataset.weekdays_only leave no data. Widen them.")
@@ -228,14 +242,11 @@ class Dataset(DataSource):
             return tuple(sorted(set(map(WEEKDAYS.index, self.weekend))))
         return weekend_of(region) if region else WEEKEND
 
-    def derive(self, panel: Panel, to_forecast: bool = False) -> Panel:
+    def derive(self, panel: Panel) -> Panel:
         """Bridge short gaps, and add what follows from the readings or joins them."""
         panel = bridge_gaps(panel)
-        if self.route.sensors and panel.sensors != (ROUTE,):
-            panel = (
-                self.route.latest(panel, self.fill_gaps) if to_forecast else self.fill_gaps(panel)
-            )
-        panel = self.route.drive(panel)
+        if self.route.sensors:
+            panel = self.route.drive(self.fill_gaps(panel))
         if panel.trips is not None:
             panel = with_trip_truth(panel)
         elif self.journeys_by == "departure":

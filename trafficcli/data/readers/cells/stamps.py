@@ -239,8 +239,8 @@ def spell(text: str) -> Spelled | None:
         year, month, day, hour, minute, second = (int(part or 0) for part in compact.groups()[:6])
         clock = hour * HOUR + minute * MINUTE + second * SECOND
         return Spelled((year, month, day), "ymd", clock, 0 if compact[7] else None)
-    if month := _spell_month(text):
-        return month
+    if first_day := _spell_month(text):
+        return first_day
     if (span := RANGE.search(text)) and (clocks := clock_range(span[1])):
         dated = _spell_day(text[: span.start()])
         if dated or not span.start():
