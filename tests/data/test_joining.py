@@ -136,6 +136,7 @@ SEASONAL = (50_000 + 100 * np.arange(69)) * (1 + 0.2 * np.sin(np.arange(69) * np
     [
         ("time", lambda t: f"{t:%Y-%m-%d}"),
         ("time", lambda t: f"{t + pd.offsets.MonthEnd():%Y-%m-%d}"),
+        ("date", lambda t: (t - pd.Timestamp("1899-12-30")).days),
         ("month", lambda t: f"{t:%Y-%m}"),
         ("period", lambda t: f"{t:%b %Y}"),
         ("year,month", lambda t: f"{t.year},{t.month}"),

@@ -35,6 +35,7 @@ from trafficcli.data.readers.options import DateOrder, ReadOptions
 from trafficcli.data.readers.vocabulary import words
 
 EXCEL_EPOCH = date(1899, 12, 30).toordinal() - EPOCH
+CALENDAR_STEPS = {*range(28, 32), *range(90, 93), 365, 366}
 # Any three or more of a name's first letters stand for it too, and for the earliest such month.
 MONTHS = (
     "january januari janvier janeiro janner enero gennaio stycznia styczen tammikuuta leden ledna "
@@ -184,7 +185,8 @@ def _from_numbers(texts: list[str], options: ReadOptions, notes: Notes) -> Stamp
     # Seconds of a simulation are whole, and further apart than days would be.
     steps = np.diff(np.unique(known))
     daily = not len(steps) or np.median(steps) <= 1
-    if 25_000 < typical < 75_000 and daily and not options.start:
+    by_calendar = set(steps) == {7} or (len(set(steps)) > 1 and set(steps) <= CALENDAR_STEPS)
+    if 25_000 < typical < 75_000 and (daily or by_calendar) and not options.start:
         notes.guess("Times are Excel dates.")
         return Stamps(np.round((numbers + EXCEL_EPOCH) * DAY, -3))
     start = pd.Timestamp(options.start or "1970-01-01")
