@@ -89,6 +89,28 @@ def test_an_hourly_sensor_among_quarter_hourly_ones_is_never_split():
         read(table, interval="5min")
 
 
+def test_a_short_spell_of_hourly_counts_is_told_by_their_size():
+    table = pd.concat([counts("a", "15min"), counts("a", "1h", "2024-04-05", days=1)[:8]])
+    panel, _ = read(table, interval="1h")
+    assert panel.values[-8:].ravel().tolist() == table["count"][-8:].tolist()
+
+
+def test_one_sensors_offset_moves_no_other():
+    late = counts("b", "15min")
+    panel, _ = read(
+        pd.concat([counts("a", "15min"), late.assign(time=late.time + pd.Timedelta("5min"))])
+    )
+    assert panel.times.tolist() == late.time.tolist()
+
+
+def test_quarters_by_their_number():
+    rows = [
+        f"{year},{quarter},{900 + 7 * quarter}" for year in (2022, 2023) for quarter in (1, 2, 3, 4)
+    ]
+    panel, _ = read(save(["year,quarter,count", *rows]))
+    assert panel.times.tolist() == pd.date_range("2022", periods=8, freq="QS").tolist()
+
+
 def test_counts_of_every_other_hour_are_not_taken_for_those_of_two():
     table = counts("a", "1h", days=8)
     kept = table[(table.index < 96) | (table.index % 2 == 0)]
@@ -137,6 +159,8 @@ SEASONAL = (50_000 + 100 * np.arange(69)) * (1 + 0.2 * np.sin(np.arange(69) * np
         ("time", lambda t: f"{t:%Y-%m-%d}"),
         ("time", lambda t: f"{t + pd.offsets.MonthEnd():%Y-%m-%d}"),
         ("date", lambda t: (t - pd.Timestamp("1899-12-30")).days),
+        ("date", lambda t: f"{pd.offsets.BDay().rollforward(t):%Y-%m-%d}"),
+        ("end time", lambda t: f"{t + pd.offsets.MonthBegin():%Y-%m-%d}"),
         ("month", lambda t: f"{t:%Y-%m}"),
         ("period", lambda t: f"{t:%b %Y}"),
         ("year,month", lambda t: f"{t.year},{t.month}"),

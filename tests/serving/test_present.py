@@ -68,6 +68,31 @@ def test_the_present_is_where_most_living_sensors_end(ends, expected):
     assert present_row(panel_of(readings), readings) == expected
 
 
+def test_a_clock_that_was_always_days_ahead_or_a_last_row_that_jumps_is_named():
+    table = feed()
+    shifted = table.assign(
+        time=table.time.mask(table.sensor == "k0", table.time + pd.Timedelta("2D"))
+    )
+    found, notices = forecast(shifted)
+    assert (found.time[0], notices["beyond_present"]["sensors"]) == (NEXT, ["k0"])
+    last = table.time == TIMES[-1]
+    assert (
+        "stray_time"
+        in forecast(table.assign(time=table.time.mask(last, TIMES[-1] + pd.Timedelta("3D"))))[1]
+    )
+    table.loc[table.time > "2024-04-11 13:00", "speed (km/h)"] = np.nan
+    assert "no sensor has a reading after" in forecast(table)[1]["late_sensor"]["text"]
+
+
+@pytest.mark.parametrize("since", ["15:30", "10:00"])
+def test_a_route_is_not_driven_through_a_detectors_zeros(since):
+    table, keys = feed().drop(columns="flow (veh)"), {"dataset.route.sensors": ["k0", "k1", "k2"]}
+    table.loc[(table.sensor == "k1") & (table.time > f"2024-04-11 {since}"), "speed (km/h)"] = 0
+    found = trafficcli.forecast(table, horizon=1, overrides=keys)
+    assert found.table["last_value"].item() == pytest.approx(4.5 / 40 * 3600, rel=0.1)
+    assert "route_bridged" in {notice.code for notice in found.notices}
+
+
 def test_a_late_sensor_has_its_age_and_a_notice():
     table = feed()
     found, notices = forecast(table[(table.sensor != "k1") | (table.time <= "2024-04-11 15:05")])

@@ -12,7 +12,13 @@ import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
 from trafficcli.arrays import Array, observed_mean
-from trafficcli.data.cleaning.present import GRACE, last_rows, present_row, without_beyond
+from trafficcli.data.cleaning.present import (
+    GRACE,
+    last_rows,
+    present_row,
+    warn_of_zeros,
+    without_beyond,
+)
 from trafficcli.data.journeys import finished_journey_times, starting_journey_times
 from trafficcli.data.panel import SPOT_SPEED, Panel
 from trafficcli.data.units import conversion
@@ -55,15 +61,21 @@ class Route(Settings):
         """
         names = self.sensors or []
         speeds = panel.select(names).readings("speed")
-        row = present_row(panel, speeds)
-        panel = fill_gaps(without_beyond(panel, "speed", row))
+        # What two of the route's own detectors have reached is the present, whatever the rest say.
+        row = max(present_row(panel, panel.readings("speed")), np.sort(last_rows(speeds))[-2:][0])
+        panel = without_beyond(panel, "speed", row)
+        values, columns = panel.values.copy(), [panel.sensors.index(name) for name in names]
+        speed = panel.variables.index("speed")
+        zeros = warn_of_zeros(panel.select(names).rows(slice(row + 1)))
+        speeds = np.where(np.arange(len(panel))[:, None] > row - zeros, np.nan, speeds)
+        values[:, columns, speed] = speeds
+        panel = fill_gaps(replace(panel, values=values))
         recent = slice(max(row - int(LONGEST_JOURNEY / panel.interval) - 1, 0), row + 1)
 
         def arrives(road: Panel) -> bool:
             return not np.isnan(self.drive(road.rows(recent)).values[-1]).any()
 
-        values, columns = panel.values.copy(), [panel.sensors.index(name) for name in names]
-        speed = panel.variables.index("speed")
+        values = panel.values.copy()
         values[row + 1 :, :, speed] = np.nan
         panel, silent = replace(panel, values=values), np.isnan(speeds[row])
         if not arrives(panel):

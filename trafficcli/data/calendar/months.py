@@ -13,6 +13,8 @@ from trafficcli.arrays import Array
 
 MONTH = pd.Timedelta(seconds=2_629_746)
 NAMES = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
+# From this day of a month, a stamp marks its end.
+LATE_DAY = 25
 _SPELLED = re.compile(r"(\d*)\s*(?:(mo|months?)|(q|quarters?)|(y|years?))", re.IGNORECASE)
 
 
@@ -56,10 +58,11 @@ def ends_of(starts: Array, interval: pd.Timedelta) -> Array:
 
 
 def calendar_interval(times: Array) -> pd.Timedelta | None:
-    """If sorted times are at most one in a month, all on one day of it or at its end."""
-    days = pd.DatetimeIndex(times).day
-    gaps = np.diff(month_count(times))
-    keeps_its_day = (days == days[0]).all() or (days >= 28).all()
-    if not len(gaps) or not keeps_its_day or gaps.min() == 0:
+    """If sorted times come a month or more apart, all at its start, its end or on one day."""
+    days, months = pd.DatetimeIndex(times).day, np.unique(month_count(times))
+    keeps_its_day = (days == days[0]).all() or (days <= 7).all() or (days >= LATE_DAY).all()
+    if len(months) < max(2, len(times) / 1.5) or not keeps_its_day:
         return None
-    return int(max(months for months in NAMES if np.gcd.reduce(gaps) % months == 0)) * MONTH
+    step = int(np.gcd.reduce(np.diff(months)))
+    is_usual = (step in NAMES or step % 12 == 0) and np.mean(np.diff(months) == step) > 0.2
+    return step * MONTH if is_usual else None

@@ -10,12 +10,12 @@ from trafficcli.arrays import Array
 
 def bounds_of(period: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     """Its start and its end. A last day without a time belongs to it, and one day is a period."""
-    first, _, last = period.partition("/")
+    first, slash, last = period.partition("/")
     try:
         start, end = (pd.to_datetime(time, format="ISO8601") for time in (first, last or first))
         if ":" not in (last or first):
             end = pd.Period(last or first).end_time.ceil("D")
-        if start.tz is None and end.tz is None and start < end:
+        if bool(slash) == bool(last) and start.tz is None and end.tz is None and start < end:
             return start, end
     except ValueError:
         pass

@@ -87,25 +87,32 @@ def _are_samples(counts: pd.Series, lengths: Array) -> Array:
     Then the interval stayed the same, and the readings in between are merely absent.
     """
     short = counts[lengths == 1]
-    if len(short) < LEAST_RUN:
-        return np.zeros(len(counts), bool)
-    usual = short.groupby(short.index.hour).mean().reindex(counts.index.hour).fillna(short.mean())
-    stretch = np.cumsum(np.diff(lengths, prepend=0) != 0)
-    found, expected = (np.bincount(stretch, x)[stretch] for x in (counts, usual))
-    return found < np.sqrt(lengths) * expected
+    usual = short.groupby(short.index.hour).mean().reindex(counts.index.hour).to_numpy()
+    stretch, is_judged = np.cumsum(np.diff(lengths, prepend=0) != 0), ~np.isnan(usual)
+    found, expected, judged, size = (
+        np.bincount(stretch, x)[stretch]
+        for x in (counts * is_judged, np.nan_to_num(usual), is_judged, np.ones(len(counts)))
+    )
+    # A short stretch may be chance, so it has to be larger beyond doubt.
+    least = np.where(
+        size >= LEAST_RUN,
+        np.sqrt(lengths) * expected,
+        np.maximum(lengths**0.8 * expected, expected + 5 * np.sqrt(expected)),
+    )
+    is_rare = np.sum(lengths > 1) < min(LEAST_RUN, len(counts))
+    return np.where((2 * judged > size) & (len(short) >= LEAST_RUN), found < least, is_rare)
 
 
 def _runs(gaps: Array, length: int) -> list[Array]:
     """The stretches of readings that mostly lie so far apart, and never by anything between."""
-    stretches = np.split(np.arange(len(gaps)), np.flatnonzero(np.diff(gaps % length == 0)) + 1)
+    edges = np.concatenate([[0], np.flatnonzero(np.diff(gaps % length == 0)) + 1, [len(gaps)]])
+    exact = np.add.reduceat(gaps == length, edges[:-1], dtype=int)
     runs = []
-    for stretch in stretches:
-        exact = stretch[gaps[stretch] == length]
-        if len(exact) >= min(LEAST_RUN, len(gaps)) and 2 * len(exact) > len(stretch):
-            # At either end of the data, no shorter interval can lie beyond a longer gap.
-            first = exact[0] if stretch[0] else 0
-            last = exact[-1] if stretch[-1] < len(gaps) - 1 else stretch[-1]
-            runs.append(np.arange(first, last + 2))
+    for k in np.flatnonzero((exact >= 3) & (2 * exact > np.diff(edges))):
+        own = edges[k] + np.flatnonzero(gaps[edges[k] : edges[k + 1]] == length)
+        # At either end of the data, no shorter interval can lie beyond a longer gap.
+        first, last = own[0] if k else 0, own[-1] if k < len(exact) - 1 else len(gaps) - 1
+        runs.append(np.arange(first, last + 2))
     return runs
 
 

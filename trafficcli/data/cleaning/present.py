@@ -46,12 +46,18 @@ def present_row(panel: Panel, readings: Array) -> int:
         tail = instants[reported[reported >= row]]
         return (len(tail) - 1) * panel.interval.to_timedelta64(), np.diff(tail).max()
 
+    def is_shifted(row: int) -> bool:
+        """Whether the sensors that go on lack as many readings before, as with a fast clock."""
+        known = ~np.isnan(readings[reported][:, last_rows(readings) > row])
+        before, after = known[reported <= row], known[reported > row]
+        return bool(before.any() and (~before).sum() > 0.8 * after.sum() > 0.5 * (~before).sum())
+
     # A few rows after a long silence have wrong dates. A long tail is the life of the others.
     alive = [ends[0]]
     for row, count in zip(*(x[::-1] for x in np.unique(ends, return_counts=True)), strict=True):
         if row < ends[0]:
             lasts, silence = tail_after(row)
-            if lasts > reach and silence < lasts:
+            if lasts > reach and silence < lasts and not is_shifted(row):
                 break
         alive += [row] * (count - (row == ends[0]))
     later, earlier = alive[(len(alive) - 1) // 2], alive[len(alive) // 2]
@@ -63,7 +69,14 @@ def present_row(panel: Panel, readings: Array) -> int:
 def without_beyond(panel: Panel, variable: str, row: int) -> Panel:
     """Without the readings of `variable` after that row, which a notice names."""
     beyond = ~np.isnan(panel.readings(variable)[row + 1 :])
+    _warn_of_last_jump(panel, row)
     if not beyond.any():
+        if len(beyond) > GRACE and not panel.known_ahead:
+            text = (
+                f"The rows go on to {panel.times[-1]:%Y-%m-%d %H:%M}, but no sensor has a reading "
+                f"after {panel.times[row]:%Y-%m-%d %H:%M}. The forecast starts there."
+            )
+            notify("late_sensor", text, period=period_of(panel.times[row:]))
         return panel
     sensors = np.array(panel.sensors)[beyond.any(axis=0)]
     times = panel.times[row + 1 :][beyond.any(axis=1)]
@@ -80,6 +93,22 @@ def without_beyond(panel: Panel, variable: str, row: int) -> Panel:
     values = panel.values.copy()
     values[row + 1 :, :, panel.variables.index(variable)] = np.nan
     return replace(panel, values=values)
+
+
+def _warn_of_last_jump(panel: Panel, row: int) -> None:
+    """A mistyped date in a row of all sensors has no majority against it."""
+    gaps = np.diff(panel.instants[: row + 1])
+    if len(gaps) <= 2 * GRACE:
+        return
+    longest = max(2 * gaps[:-GRACE].max(), GRACE * panel.interval, pd.Timedelta(hours=6))
+    if gaps[-GRACE:].max() > longest:
+        after = len(gaps) - GRACE + 1 + gaps[-GRACE:].argmax()
+        notify(
+            "stray_time",
+            f"The data jumps from {panel.times[after - 1]} to {panel.times[after]} just before its "
+            "end, and the forecast starts after that jump. Correct the date if it is mistyped.",
+            period=period_of(panel.times[after : row + 1]),
+        )
 
 
 def ages(panel: Panel, variable: str) -> dict[str, float]:
@@ -99,8 +128,8 @@ def warn_of_lateness(panel: Panel, minutes: pd.Series) -> None:
         notify("late_sensor", text, late.index, period)
 
 
-def warn_of_zeros(panel: Panel) -> None:
-    """Of the sensors that end on zeros at a time of day at which they never had any."""
+def warn_of_zeros(panel: Panel) -> Array:
+    """[sensor]: on how many zeros it ends, at a time of day at which it never had any."""
     times = panel.times.to_numpy()
     apart = np.abs((day_fraction(times) - day_fraction(times[-1]) + 0.5) % 1 - 0.5)
     earlier = (times < times[-1] - np.timedelta64(12, "h")) & (times > times[-1] - EARLIER_DAYS)
@@ -121,3 +150,4 @@ def warn_of_zeros(panel: Panel) -> None:
             np.array(panel.sensors)[found],
             period_of(panel.times[-lengths.max() :]),
         )
+    return lengths

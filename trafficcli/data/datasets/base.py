@@ -114,7 +114,7 @@ class Dataset(DataSource):
     @field_validator("exclude", mode="before")
     @classmethod
     def _periods(cls, given: Any) -> list[str]:
-        periods = list(map(str, [given] if isinstance(given, str) else given))
+        periods = list(map(str, [given] if isinstance(given, str | int) else given or []))
         return [period for period in periods if bounds_of(period)]
 
     @field_validator("weekend", mode="before")
@@ -141,7 +141,7 @@ class Dataset(DataSource):
         """With a route, its journey times up to the present, also past a silent detector."""
         if not self.route.sensors or panel.sensors == (ROUTE,):
             return panel
-        return self.route.drive(self.route.latest(bridge_gaps(panel), self.fill_gaps))
+        return self.route.drive(self.route.latest(self._sound(bridge_gaps(panel)), self.fill_gaps))
 
     def choose(self, panel: Panel) -> Panel:
         return self._completed(self._selected(panel))
@@ -205,6 +205,10 @@ class Dataset(DataSource):
                 "no_holiday_in_data",
                 f"No day in {self.holidays} is in the data, so none can be learned from.",
             )
+        starts = panel.times.to_numpy()
+        for period in self.exclude:
+            if not overlapping(starts, ends_of(starts, panel.interval), [period]).any():
+                notify("unused_setting", f"No time of the data lies in dataset.exclude={period}.")
         for country in filter(str.isalpha, filter(None, [holidays.region])):
             lacking, regions = regional_holidays(country.upper(), panel.times[-1].year)
             if lacking and not holidays.more_regions:
@@ -246,7 +250,7 @@ class Dataset(DataSource):
         """Bridge short gaps, and add what follows from the readings or joins them."""
         panel = bridge_gaps(panel)
         if self.route.sensors:
-            panel = self.route.drive(self.fill_gaps(panel))
+            panel = self.route.drive(self.fill_gaps(self._sound(panel)))
         if panel.trips is not None:
             panel = with_trip_truth(panel)
         elif self.journeys_by == "departure":
@@ -258,6 +262,15 @@ class Dataset(DataSource):
                 panel, self.rain, self.rain_stamp, getattr(self, "date_order", None)
             )
         return panel
+
+    def _sound(self, panel: Panel) -> Panel:
+        """A route is driven past working detectors, since its journey time hides their faults."""
+        if self.faults == "keep" or panel.sensors == (ROUTE,) or not self.route.sensors:
+            return panel
+        values, names = panel.values.copy(), self.route.sensors
+        sound = without_faults(panel.select(names))
+        values[:, [panel.sensors.index(name) for name in names]] = sound.values
+        return replace(panel, values=values)
 
     def covers(self, panel: Panel) -> Array:
         """Which rows are within the protocol's days and hours."""
@@ -300,6 +313,9 @@ class Dataset(DataSource):
         if target in panel.known_ahead:
             raise UserError(f"{target} is what is forecast. Take it out of dataset.known_ahead.")
         panel, periods = self.without_excluded(panel), self.split.periods(panel)
+        for name, rows in vars(periods).items():
+            if self.exclude and np.isnan(panel.readings(target)[rows]).all():
+                raise UserError(f"dataset.exclude leaves no {name} period. Move dataset.split.")
         observed = np.mean(~np.isnan(panel.readings(target)[: periods.train.stop]), axis=0)
         usable = (observed > 0) & (observed >= self.min_observed)
         if not usable.any():

@@ -52,6 +52,8 @@ def assemble(
 
     split: what is guessed from the readings then rests on the training period alone.
     """
+    if options.repeats == "last":
+        records = sorted(records, key=lambda part: natural_order(part.titles.file))
     records = name_sensors(records, notes)
     wanted = span_of(options.interval) if options.interval else None
     keys = shared_keys([part.keys for part in records])
@@ -77,7 +79,8 @@ def assemble(
                 "so it was left out. If the data ignores them, set dataset.clock_changes=false.",
             )
         if months_in(interval):
-            stamps[exists] = calendar_starts(stamps[exists], interval, options.stamp, regular)
+            convention = options.stamp or ("end" if part.stamps_end else None)
+            stamps[exists] = calendar_starts(stamps[exists], interval, convention, regular)
         elif regular:
             stamps[exists] = interval_starts(
                 stamps[exists], step, options.stamp, part.stamps_end, notes

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import Array
-from trafficcli.data.calendar.months import calendar_interval, months_in, starts_of
+from trafficcli.data.calendar.months import LATE_DAY, calendar_interval, months_in, starts_of
 from trafficcli.data.cleaning.intervals import LEAST_RUN
 from trafficcli.data.readers.assemble.records import Records
 from trafficcli.data.readers.cells.clocks import DAY, HOUR, MINUTE, SECOND
@@ -42,7 +42,7 @@ def strays(records: Sequence[Records], notes: Notes) -> Array:
             more = f", as were {len(own) - 1} more" * (len(own) > 1)
             notes.warn(
                 "stray_time",
-                f"{part.line(own[0])}: {shown} is far from all other times, and was left out{more}.",
+                f"{part.line(own[0])}: {shown} is far from all other times and was left out{more}.",
             )
     return found
 
@@ -93,7 +93,7 @@ def calendar_starts(
         return starts_of(times, interval).astype(float)
     months = times.astype("datetime64[M]")
     # A year need not begin in January, so only a stamp that ends its step is moved far.
-    if (times >= months + np.timedelta64(27, "D")).all():
+    if (times >= months + np.timedelta64(LATE_DAY - 1, "D")).all():
         months = months + 1 - months_in(interval)
     elif convention == "end":
         months = months - months_in(interval)
@@ -122,7 +122,8 @@ def interval_starts(
 
     # Hourly readings at half past are on a grid too.
     phase = 0.0
-    if np.median(np.abs(offsets)) > interval / 8:
+    has_punctual = np.mean(np.abs(offsets) < interval / 100) > 0.2
+    if np.median(np.abs(offsets)) > interval / 8 and not has_punctual:
         angle = np.angle(np.exp(2j * np.pi * stamps / interval).mean())
         resolution = MINUTE if interval >= 5 * MINUTE else min(SECOND, interval // 10 or 1)
         phase = np.round(angle / 2 / np.pi * interval / resolution) * resolution

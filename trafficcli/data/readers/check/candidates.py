@@ -12,7 +12,7 @@ from trafficcli.data.panel import Panel
 from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.cells.clocks import as_numbers
 from trafficcli.data.readers.cells.sheets import Sheet
-from trafficcli.data.readers.cells.stamps import has_date
+from trafficcli.data.readers.cells.stamps import has_date, month_number
 from trafficcli.data.readers.check.audit import Flaw
 from trafficcli.data.readers.check.series import excerpt, resemblance
 from trafficcli.data.readers.columns.measures import WEATHER, counts_rows
@@ -186,7 +186,8 @@ def _meanings(table: Sheet, keys: Keys) -> Iterator[Keys]:
     families: dict[str, list[str]] = {}
     for k, name in list(enumerate(table.header))[: 4 * MOST_COLUMNS]:
         is_other = k in taken or names.mentions(others, name) or is_statistic(name)
-        if is_other or table.kinds[k] != "number" or counts_rows(table, k):
+        is_period = names.matches(rf"{names.WEEKDAY}|(19|20)\d\d|year", name) or month_number(name)
+        if is_other or is_period or table.kinds[k] != "number" or counts_rows(table, k):
             continue
         numbers = as_numbers(table.cells(k))
         stem = re.split(r"[\d_ ]", name)[0]

@@ -26,6 +26,8 @@ from trafficcli.data.readers.reshape.partial_dates import (
 from trafficcli.data.readers.reshape.unfolding import stacked, with_columns, with_constant
 from trafficcli.errors import UserError
 
+QUARTER = "quarter|qtr|quartal|trimestre|kwartaal"
+
 
 def with_header(sheet: Sheet, form: Format, options: ReadOptions) -> Sheet:
     """Give every column a name: the format's, or else its number."""
@@ -210,7 +212,13 @@ def _dated(sheet: Sheet, corner: str, options: ReadOptions, notes: Notes) -> She
     parts = time_columns(sheet, dict(enumerate(sheet.header)))
     periods = named_parts(sheet, dict(enumerate(sheet.header)), CALENDAR)
     if not parts and "year" in periods and "day" not in periods:
-        notes.guess(f"Each row is a {'month' if 'month' in periods else 'year'}.")
+        notes.guess("The rows are months, quarters or years, as no column has a day.")
+        quarter = next((k for k, n in enumerate(sheet.header) if names.matches(QUARTER, n)), None)
+        if quarter is not None and "month" not in periods:
+            firsts = {f"{prefix}{k}": str(3 * k - 2) for k in range(1, 5) for prefix in ("", "Q")}
+            months = Columns(sheet).labels(quarter).renamed(lambda text: firsts.get(text, ""))
+            header = [*sheet.header[:quarter], "month", *sheet.header[quarter + 1 :]]
+            return with_constant(with_columns(sheet, header, {quarter: months}), "day", "1")
         by_month = sheet if "month" in periods else with_constant(sheet, "month", "1")
         return with_constant(by_month, "day", "1")
     if "day" in parts and "year" not in parts and (year := year_of(sheet.titles)):

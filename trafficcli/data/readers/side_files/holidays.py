@@ -13,7 +13,7 @@ from trafficcli.data.readers.options import DateOrder
 from trafficcli.data.readers.side_files.lists import Listing, source_at
 from trafficcli.errors import UserError
 
-UNTIL = re.compile(r"\s+(?:-|to|bis)\s+|\s*(?:–|\.\.)\s*")
+UNTIL = re.compile(r"\s+(?:-|to|bis)\s+|\s*(?:–|\.\.)\s*|(?<=-\d\d-\d\d)/")
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 
