@@ -93,12 +93,10 @@ def _are_samples(counts: pd.Series, lengths: Array) -> Array:
         np.bincount(stretch, x)[stretch]
         for x in (counts * is_judged, np.nan_to_num(usual), is_judged, np.ones(len(counts)))
     )
-    # A short stretch may be chance, so it has to be larger beyond doubt.
-    least = np.where(
-        size >= LEAST_RUN,
-        np.sqrt(lengths) * expected,
-        np.maximum(lengths**0.8 * expected, expected + 5 * np.sqrt(expected)),
-    )
+    # Years of gaps have short stretches by chance. Only the last can mislead a forecast.
+    beyond_doubt = np.maximum(lengths**0.8 * expected, expected + 5 * np.sqrt(expected))
+    if_short = np.where(stretch == stretch[-1], beyond_doubt, np.inf)
+    least = np.where(size >= LEAST_RUN, np.sqrt(lengths) * expected, if_short)
     is_rare = np.sum(lengths > 1) < min(LEAST_RUN, len(counts))
     return np.where((2 * judged > size) & (len(short) >= LEAST_RUN), found < least, is_rare)
 
