@@ -25,6 +25,13 @@ def duration(span: pd.Timedelta) -> str:
     return f"{seconds / SECONDS[name]:g} {name}"
 
 
+def time_format(interval: pd.Timedelta) -> str:
+    """For `strftime`, with as much as tells steps of this length apart."""
+    if months_in(interval):
+        return "%Y-%m-%d"
+    return "%Y-%m-%d %H:%M" + (":%S" if interval.total_seconds() % 60 else "")
+
+
 def count_unit(interval: pd.Timedelta) -> str:
     """The unit of vehicles counted in one interval, such as veh/5min or veh/h."""
     return "veh/" + duration(interval).removeprefix("1 ").replace(" ", "")

@@ -40,7 +40,8 @@ class Fpca(Forecaster):
     def learn(self, data: FitData, options: FitOptions) -> Weights:
         panel, target = data.training_panel, data.task.target
         times, series = panel.times.to_numpy(), (panel.readings(target), panel.labels(target))
-        usual = [Profile.held_out(times, values, panel.interval).at(times) for values in series]
+        week = panel.interval, panel.holidays.weekend
+        usual = [Profile.held_out(times, values, *week).at(times) for values in series]
         departures = np.subtract(series, usual)
         rows, present = self._rows_by_day(panel)
         fits = [
@@ -48,7 +49,7 @@ class Fpca(Forecaster):
             for by_day in np.moveaxis(departures, -1, 0)
         ]
         loadings, noise = (np.stack(part) for part in zip(*fits, strict=True))
-        profiles = np.stack([Profile.fit(times, values, panel.interval).table for values in series])
+        profiles = np.stack([Profile.fit(times, values, *week).table for values in series])
         return {"profiles": profiles, "loadings": loadings.astype(np.float32), "noise": noise}
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:

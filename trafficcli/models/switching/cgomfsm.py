@@ -81,7 +81,8 @@ class FuzzySwitching(Forecaster):
         scaled = np.where(absent, 0, (values - centre) / scale)
 
         flat = scaled.reshape(len(panel), -1) * self.use_profile
-        usual = Profile.held_out(times, flat, panel.interval).at(times).reshape(scaled.shape)
+        profile = Profile.held_out(times, flat, panel.interval, panel.holidays.weekend)
+        usual = profile.at(times).reshape(scaled.shape)
         estimator = Estimator(
             self.levels + 2,
             self.shrinkage,
@@ -96,7 +97,7 @@ class FuzzySwitching(Forecaster):
             dynamics, margins, _ = estimator.fit(steps, restarts, options.seed)
             fits.append({**dynamics._asdict(), **margins._asdict()})
         stacked = {name: np.stack([fit[name] for fit in fits]) for name in fits[0]}
-        profile = Profile.fit(times, flat, panel.interval).table
+        profile = Profile.fit(times, flat, panel.interval, panel.holidays.weekend).table
         return {**stacked, "centre": centre, "scale": scale, "absent": absent, "profile": profile}
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:

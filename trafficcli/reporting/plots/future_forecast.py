@@ -8,7 +8,7 @@ import pandas as pd
 from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
 from trafficcli.data.regimes import REGIMES, UNKNOWN
-from trafficcli.data.units import duration
+from trafficcli.data.units import duration, time_format
 from trafficcli.exhibits import Axes, Chart, Series, Table, with_unit
 from trafficcli.reporting.plots.bands import band_series
 
@@ -20,7 +20,7 @@ def future_table(forecast: pd.DataFrame, layout: Layout) -> Table:
     task = layout.task
     sensors = _liveliest(forecast, max(MOST_ROWS // task.horizon, 1))
     values = ["median", "lower", "upper", *forecast.filter(regex=r"^q[\d.e-]+$")]
-    style = "%Y-%m-%d %H:%M" + (":%S" if layout.interval_seconds % 60 else "")
+    style = time_format(layout.interval)
     rows = [
         [
             sensor,

@@ -11,7 +11,7 @@ from trafficcli.data.reading import Reading, as_word
 from trafficcli.data.resampling import resample
 from trafficcli.data.splits import Periods
 from trafficcli.data.task import Task
-from trafficcli.data.units import duration
+from trafficcli.data.units import duration, time_format
 from trafficcli.data.variables import variable_named
 from trafficcli.errors import abridge, counted
 from trafficcli.exhibits import Heatmaps, time_labels, with_unit
@@ -21,7 +21,7 @@ PICTURE_COLUMNS, MOST_FAULTS = 1000, 20
 
 def span(panel: Panel, rows: range) -> str:
     first, last = panel.times[rows[0]], panel.times[rows[-1]]
-    style = "%Y-%m-%d %H:%M" + (":%S" if panel.interval.total_seconds() % 60 else "")
+    style = time_format(panel.interval)
     return f"{first:{style}} to {last:{style}} ({len(rows):,} steps)"
 
 
