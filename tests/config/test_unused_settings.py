@@ -80,7 +80,7 @@ MODELS = {
     "vectornet": "width=8",
     **dict.fromkeys(["kf", "dlm", "adaptive_dlm", "arima", "ets", "knn", "kinematic"], ""),
 }
-WITHOUT_KEYS = ["persistence", "historical_average", "seasonal_naive", "blend"]
+WITHOUT_KEYS = ["theta", "persistence", "historical_average", "seasonal_naive", "blend"]
 TASK = Task(history=6, horizon=2)
 BRIEFLY = FitOptions(Training(epochs=1, batch_size=4, batches_per_epoch=3, learning_rate=0.02))
 

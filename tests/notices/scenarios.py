@@ -227,7 +227,7 @@ def counts_that_cannot_be_right():
     table = pd.DataFrame(flows, times.rename("time")).melt(ignore_index=False, var_name="sensor")
     table = table.rename(columns={"value": "count"}).sort_index(kind="stable").reset_index()
     table["other"] = np.random.default_rng(1).poisson(table["count"] * (1 + table.index % 3))
-    table.loc[table.time.dt.hour % 2 == 1, "count"] = np.nan
+    table.loc[~table.time.dt.hour.isin([0, 2, 5, 8, 10, 13, 17, 19, 22]), "count"] = np.nan
     notes = "Limits," + "1," * 2000 + "\n"
     path = written(notes + table.to_csv(index=False))
     return trafficcli.forecast(path, horizon=2, overrides={"dataset.header_rows": [2, 2]})

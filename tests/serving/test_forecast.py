@@ -51,7 +51,8 @@ def test_a_forecast_equals_the_runs_own_rows_in_every_format(run, traffic):
     saved = pd.read_parquet("a.parquet")
     # The run has only the points with a truth.
     assert len(saved) == 24 >= len(expected) > 20
-    pd.testing.assert_frame_equal(saved.merge(expected[["time", "sensor"]]), expected)
+    shared = saved.merge(expected[["time", "sensor"]]).drop(columns="age_minutes")
+    pd.testing.assert_frame_equal(shared, expected)
     pd.testing.assert_frame_equal(trafficcli.load(run).forecast(RECENT), saved)
     np.testing.assert_allclose(pd.read_json("a.json")[NUMBERS], saved[NUMBERS])
     assert ",'=1+1," in Path("a.csv").read_text()

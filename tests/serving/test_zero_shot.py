@@ -135,5 +135,5 @@ def test_one_hourly_sensor_is_calibrated_on_as_many_weeks_as_it_takes():
 def test_days_made_of_hours_say_what_is_not_a_daily_total(caplog):
     settings = {"dataset.interval": "24h"}
     trafficcli.forecast(demand.counts(30).iloc[:-17], target="flow", overrides=settings)
-    assert "averaged over each 1 d" in caplog.text
-    assert "ends 7 h into its last step of 1 d" in caplog.text
+    assert "added up as counts over each 1 d" in caplog.text
+    assert "Counted only in part, and so missing" in caplog.text

@@ -93,8 +93,8 @@ def names_a_dataset(data: Any, config_dir: PathLike | None) -> bool:
 def path_of(data: Any) -> str:
     if not isinstance(data, str | os.PathLike):
         raise UserError(
-            f"The data is a {type(data).__name__}. Give a table of pandas, Polars or Arrow with "
-            "the times in its index or in a column, a path, or the name of a data set."
+            f"The data is a {type(data).__name__}. Give a pandas DataFrame, or one of Polars or "
+            "Arrow, with the times in its index or in a column; a path; or the name of a data set."
         )
     return os.fspath(data)
 

@@ -34,7 +34,7 @@ from trafficcli.data.readers.time_zones import SteadyClock
 from trafficcli.data.readers.vocabulary import VARIABLES, is_covariate
 from trafficcli.data.reading import Example, Reading
 from trafficcli.data.splits import Split
-from trafficcli.data.units import conversion, count_unit, duration
+from trafficcli.data.units import conversion, count_unit, duration, is_counted
 from trafficcli.errors import UserError
 
 # Few roads are this fast in mph.
@@ -122,7 +122,13 @@ def assemble(
         stamps, sensors, tuple(variables), values, interval, units, covariates=covariates, zone=zone
     )
     last_lines = _lines_beyond_present(records, starts, times, panel)
-    if wanted == interval and "flow" in variables and "flow" not in units:
+    if not regular and is_counted(panel, "flow") and len(panel) > 2:
+        notes.warn(
+            "mixed_intervals",
+            f"The counts have no regular interval, so each step of {duration(interval)} has their "
+            "mean and not their sum. For totals, export them at one interval.",
+        )
+    if regular and wanted == interval and "flow" in variables and "flow" not in units:
         # Later files with shorter steps will be added up, so the run must know these for counts.
         panel = replace(panel, units={**units, "flow": count_unit(interval)})
     panel = at_one_interval(panel, wanted, expected) if regular else panel

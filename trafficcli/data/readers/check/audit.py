@@ -188,7 +188,7 @@ def _shapes(panel: Panel) -> Iterator[Flaw]:
             "takes one or two values, as a flag does": (table.nunique() <= 2) & is_alive & is_slow,
             "keeps rising, as a running total does": (rises > 9 * (changes < 0).sum())
             & (rises > changes.count() / 2)
-            & (panel.interval <= DAY),
+            & (panel.interval <= DAY and variable == "flow"),
         }
         for shape, has_it in shapes.items():
             if has_it.mean() >= 0.2:
