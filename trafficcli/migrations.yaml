@@ -30,6 +30,8 @@ trafficcli.data.datasets.base.DataSource:
   name: data
 trafficcli.data.datasets.base.Dataset:
   holidays: null
+  weekend: [sat, sun]
+  exclude: []
   known_ahead: []
   faults: keep
   sensors: null
@@ -92,6 +94,8 @@ trafficcli.data.datasets.files.Files:
   each_row: null
   only: null
   add_up: null
+  repeats: mean
+  insist: true
   path: null
 trafficcli.data.datasets.i5.Interstate5:
   name: i5
@@ -113,6 +117,9 @@ trafficcli.data.routes.Route:
 trafficcli.data.holidays.Holidays:
   region: null
   dates: []
+  more_regions: []
+  weekend: [5, 6]
+  works_weekends: false
 trafficcli.data.layout.Layout:
   holidays: {}
   known_ahead: []
@@ -216,6 +223,8 @@ trafficcli.models.baselines.naive.SeasonalNaive:
   name: seasonal_naive
 trafficcli.models.baselines.naive.Persistence:
   name: persistence
+trafficcli.models.baselines.theta.Theta:
+  name: theta
 trafficcli.models.baselines.sequence.SequenceModel:
   name: lstm
   encoder: lstm

@@ -11,16 +11,24 @@ import pandas as pd
 
 from trafficcli.calibration.predictor import Predictor
 from trafficcli.data.calendar.zones import is_fixed_offset
+from trafficcli.data.cleaning.present import (
+    ages,
+    present_row,
+    warn_of_lateness,
+    warn_of_zeros,
+    without_beyond,
+)
 from trafficcli.data.datasets.base import Dataset
 from trafficcli.data.datasets.files import Files
 from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
+from trafficcli.data.readers.cells.sheets import in_pandas
 from trafficcli.data.readers.options import NoReadingsError
 from trafficcli.data.reading import Reading
 from trafficcli.data.resampling import bridge_gaps, extended
 from trafficcli.data.task import Task
 from trafficcli.data.units import duration
-from trafficcli.errors import UserError, abridge, counted
+from trafficcli.errors import UserError, abridge, counted, suggest
 from trafficcli.files import read_json, write_json
 from trafficcli.migrations import migrated
 from trafficcli.notices import notify, pass_on, period_of
@@ -43,7 +51,9 @@ NOT_INHERITED = {
     "rain",
     "start",
     "holidays",
+    "weekend",
 }
+FIXED_BY_TRAINING = ("split", "spoil", "min_observed", "graph", "graph_ids", "weekend")
 # Besides `columns`, these hold only for files that are laid out like the training data.
 NAMING_COLUMNS = ("header_rows", "across", "group", "only", "add_up")
 # Of the speeds' 85th percentile to that in training; a mile is 1.6 km.
@@ -97,14 +107,18 @@ class TrainedModel:
         The table's `attrs["notices"]` has the notices, each as a dict.
         """
         with isolated():
-            return with_notices(self.forecast_panel(self.read(data, **options), quantiles))
+            table = self.forecast_panel(self.read(data, **options), quantiles)
+            return with_notices(of_sensors(table, options.get("sensors")))
 
     def read(self, data: Readings, **options: Any) -> Panel:
         """`data` in the model's sensors, units and interval, up to its last reading."""
         layout = self.predictor.model.layout
+        if fixed := [key for key in FIXED_BY_TRAINING if key in options]:
+            raise UserError(f"dataset.{fixed[0]} is fixed by the run. Give it to `traffic train`.")
         source = _source(data)
         from_run = {"default_variable": layout.task.target, "timezone": self._zone}
         settings = {**self.reading, **from_run, **options}
+        settings["units"] = self._units(settings["units"], settings["interval"])
         reader = parse(Files, settings, "dataset")
         try:
             panel = reader.read_from(source, layout.interval, remembered=self.guesses)
@@ -120,7 +134,13 @@ class TrainedModel:
         if layout.known_ahead:
             # A file of rain may reach further than the readings do.
             panel = extended(panel, layout.task.horizon * (layout.interval // panel.interval))
-        return self.conform(reader.derive(panel), reader)
+        return self.conform(reader.derive(reader.driven_until_now(panel)), reader)
+
+    def _units(self, given: dict[str, str | None], interval: str | None) -> dict[str, str | None]:
+        """Releases before format 4 averaged flows of unknown unit, and their runs expect that."""
+        layout = self.predictor.model.layout
+        averaged = interval and "flow" in layout.variables and "flow" not in layout.units
+        return given | {"flow": given.get("flow") or "mean"} if averaged else given
 
     @property
     def _zone(self) -> str | None:
@@ -135,7 +155,10 @@ class TrainedModel:
         if dataset.default_variable == "auto" and not self.guesses:
             # Runs without guesses are from a release that took unnamed numbers for speeds.
             dataset = dataset.model_copy(update={"default_variable": "speed"})
-        dataset = dataset.model_copy(update={"timezone": dataset.timezone or self._zone})
+        units = self._units(dataset.units, dataset.interval)
+        dataset = dataset.model_copy(
+            update={"timezone": dataset.timezone or self._zone, "units": units}
+        )
         return dataset.choose(dataset.read(self.guesses))
 
     def conform(self, panel: Panel, reader: Dataset) -> Panel:
@@ -149,7 +172,8 @@ class TrainedModel:
                     "The model was trained without holidays, and knows nothing of them. Give "
                     "dataset.holidays to `traffic train`."
                 )
-            panel = replace(panel, holidays=reader.calendar())
+            week = {name: getattr(layout.holidays, name) for name in ("weekend", "works_weekends")}
+            panel = replace(panel, holidays=reader.calendar().model_copy(update=week))
         panel = up_to_last_reading(panel, model.inputs[0])
         covered = reader.covers(panel)
         if covered[-1]:
@@ -159,7 +183,7 @@ class TrainedModel:
             notify("untrained_time", text, period=period_of(panel.times[-1:]))
         if layout.task.target == "speed" and not unit_given:
             self._check_speeds(panel)
-        return reader.smooth(panel)
+        return reader.smooth(reader.without_excluded(panel, layout.task.history))
 
     def forecast_panel(
         self, panel: Panel, quantiles: Sequence[float] | None = None
@@ -196,10 +220,13 @@ class TrainedModel:
                 silent,
                 period_of(panel.times[-task.history :]),
             )
+        minutes = pd.Series(panel.ages or ages(panel, main)).reindex(panel.sensors)
+        warn_of_lateness(panel, minutes[~is_silent])
         pass_on(predictor.model.notices(panel))
         if quantiles is not None:
             quantiles = parse(Task, {"quantiles": quantiles}, "task").quantiles
-        return predictor.table(panel, block, quantiles=quantiles)
+        table = predictor.table(panel, block, quantiles=quantiles)
+        return table.assign(age_minutes=table["sensor"].map(minutes).astype(float))
 
     def _check_speeds(self, panel: Panel) -> None:
         trained = self.predictor.regimes.free_flow
@@ -213,12 +240,23 @@ class TrainedModel:
             )
 
 
+def of_sensors(table: pd.DataFrame, sensors: Sequence[str] | None) -> pd.DataFrame:
+    """The forecasts of these sensors, which have had the help of all the others. None is all."""
+    known = list(table["sensor"].unique())
+    for sensor in (wanted := list(map(str, sensors or known))):
+        if sensor not in known:
+            raise UserError(f"The run forecasts no sensor '{sensor}'. {suggest(sensor, known)}")
+    return table[table["sensor"].isin(wanted)].reset_index(drop=True)
+
+
 def up_to_last_reading(panel: Panel, variable: str) -> Panel:
-    """The rows after it become `upcoming`, for the inputs that are known ahead."""
-    reported = np.flatnonzero(~np.isnan(panel.readings(variable)).all(axis=1))
-    end = reported[-1] + 1 if len(reported) else len(panel)
+    """Up to the present. The rows after it become `upcoming`, for the inputs known ahead."""
+    end = present_row(panel, panel.readings(variable)) + 1
+    panel = without_beyond(panel, variable, end - 1)
     upcoming = panel.rows(slice(end, None)) if panel.known_ahead else None
-    return replace(panel.rows(slice(end)), upcoming=upcoming)
+    panel = panel.rows(slice(end))
+    warn_of_zeros(panel)
+    return replace(panel, upcoming=upcoming, ages=ages(panel, variable))
 
 
 def _check_history(panel: Panel, wanted: pd.Timedelta) -> None:
@@ -255,7 +293,7 @@ def check_known_ahead(panel: Panel, layout: Layout) -> None:
 
 
 def _source(data: Readings | pd.Series) -> pd.DataFrame | str:
-    if isinstance(data, pd.DataFrame | pd.Series):
+    if isinstance(data := in_pandas(data), pd.DataFrame | pd.Series):
         return pd.DataFrame(data)
     if not isinstance(data, str | os.PathLike):
         raise UserError(f"The data is a {type(data).__name__}. Give a DataFrame or a path.")
