@@ -119,7 +119,7 @@ FITTED_H = Study(
         for kind, words in (("the identity", ""), ("fitted", "model.fit_observation=true"))
     },
     columns=columns(),
-    note="The readings are biased. A fitted H can take the bias out, which the gain cannot.",
+    note="The readings are biased.",
 )
 
 BRIEF_RIVAL = "model.head=gaussian training.epochs=10 training.batches_per_epoch=60"
@@ -379,7 +379,7 @@ CLAIMS = [
         mostly_stochastic,
     ),
     (
-        "Coverage is lower in the peak on a changeable link",
+        "Coverage falls from a calm, steady link to a changeable one in the peak",
         "PICP 92% → 81%",
         [LINKS],
         worst_in_the_peak,

@@ -1,6 +1,7 @@
 """Zhuang et al. (2024): intervals of journey time by a two-stream network."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -83,27 +84,32 @@ DAYS = Study(
 
 RIVALS = Study(
     name="zhuang_rivals",
-    title="Tables 3 and 4: the rivals",
+    title="Tables 3 to 5: the rivals",
     data=AMSTERDAM,
     shared=f"dataset={AMSTERDAM} {RAW}",
     runs=with_days(CHOSEN) | NETWORKS | CLASSICAL,
-    columns=[*interval(), *point(), Column("Interval score", "interval_score", ".0f")],
+    columns=[*interval(), *point(), *interval("morning_", ", morning")],
+    measure=by_hours,
     unseeded=CLASSICAL,
-    note="As in the paper, the rivals read journey times alone, and the networks share its loss.",
+    note="""
+As in the paper, the rivals read journey times alone, and the networks share its loss. The morning peak is 07:30–10:00.
+""",
 )
 
 PEAKS = Study(
     name="zhuang_peaks",
-    title="Tables 5 to 7: by time of day",
+    title="Tables 6 and 7: later in the day",
     data="m6",
     shared=f"{M6_ROUTE} {RAW}",
     runs=RIVALS.runs,
-    columns=[column for name in HOURS for column in interval(f"{name}_", f", {name}")],
+    columns=[
+        column for name in ("evening", "calm") for column in interval(f"{name}_", f", {name}")
+    ],
     measure=by_hours,
     unseeded=CLASSICAL,
     note="""
 The Amsterdam data has mornings only, so here a vehicle is driven through the speeds of the M6. Its files give no lengths, and each link counts
-as 5 km. The morning is 07:30–10:00, the evening 17:30–19:30, and the calm 13:30–15:30. The test period has roadworks.
+as 5 km. The evening peak is 17:30–19:30, and the calm 13:30–15:30. The test period has roadworks.
 """,
 )
 
@@ -158,13 +164,14 @@ def narrower_than_networks(table: Measured) -> tuple[str, bool | str]:
     return ours, own < min(rivals) or (plain < min(rivals) and "only without earlier days")
 
 
-def classical_fall_short(table: Measured) -> tuple[str, bool]:
-    covered = [table[row, "picp"] for row in CLASSICAL]
-    return ", ".join(f"{picp:.1%}" for picp in covered), max(covered) < LEVEL
+def classical_fall_short(table: Measured) -> tuple[str, bool | str]:
+    short = [row for row in CLASSICAL if table[row, "picp"] < LEVEL]
+    ours = ", ".join(f"{table[row, 'picp']:.1%}" for row in CLASSICAL)
+    return ours, f"only {short[0]}" if len(short) == 1 else bool(short)
 
 
 def p3_is_best(table: Measured) -> tuple[str, bool]:
-    widths = {row: table[row, "validation_mpiw"] for row in EVERY_SETTING}
+    widths = {row: table[row, "validation_mpiw"] for row in CHOSEN}
     best = min(widths, key=lambda row: (table[row, "validation_picp"] < LEVEL, widths[row]))
     return f"{best.partition(':')[0]} is narrowest", best.startswith("P3")
 
@@ -180,14 +187,9 @@ def narrowest(table: Measured, rows: Iterable[str], period: str) -> float:
     return min((table[row, f"{period}_mpiw"] for row in reaching), default=float("inf"))
 
 
-def best_in_the_peaks(table: Measured) -> tuple[str, bool | str]:
-    widths = {
-        period: [narrowest(table, rows, period) for rows in (CHOSEN, [*NETWORKS, *CLASSICAL])]
-        for period in ("morning", "evening")
-    }
-    ours = "; ".join(f"{own:.0f} s against {rival:.0f} s" for own, rival in widths.values())
-    won = [period for period, (own, rival) in widths.items() if own < rival]
-    return ours.replace("inf s", "none"), f"in the {won[0]}" if len(won) == 1 else bool(won)
+def best_in(period: str, table: Measured) -> tuple[str, bool]:
+    own, rival = (narrowest(table, rows, period) for rows in (CHOSEN, [*NETWORKS, *CLASSICAL]))
+    return f"{own:.0f} s against {rival:.0f} s".replace("inf s", "none"), own < rival
 
 
 def level_in_the_calm(table: Measured) -> tuple[str, bool]:
@@ -200,10 +202,11 @@ def rain_adds_little(table: Measured) -> tuple[str, bool]:
     return f"{wet:.0f} s against {dry:.0f} s", wet >= 0.95 * dry
 
 
-def penalty_trades(table: Measured) -> tuple[str, bool]:
+def penalty_trades(table: Measured) -> tuple[str, bool | str]:
     picp, mpiw = ([table[row, score] for row in PENALTY.runs] for score in PENALTY.kept)
     ours = ", ".join(f"{p:.1%} at {width:.0f} s" for p, width in zip(picp, mpiw, strict=True))
-    return ours, picp[-1] > picp[0] and mpiw[-1] > mpiw[0]
+    steadily = picp == sorted(picp) and mpiw == sorted(mpiw)
+    return ours, picp[-1] > picp[0] and mpiw[-1] > mpiw[0] and (steadily or "yes, but not steadily")
 
 
 CLAIMS = [
@@ -215,14 +218,25 @@ CLAIMS = [
         narrower_than_networks,
     ),
     ("ARIMA and FPCA fall short of 90%", "88.1%, 87.2%", RIVALS, classical_fall_short),
-    ("On validation, days and weeks together are best", "P3 is narrowest", DAYS, p3_is_best),
-    ("In the test, they add little (under 5%)", "305 s against 311 s", RIVALS, days_add_little),
     (
-        "In both peaks it is the narrowest that reaches 90%",
-        "245 s against 246 s; 415 s against 425 s",
-        PEAKS,
-        best_in_the_peaks,
+        "On validation, P3 is the best of the paper's four choices",
+        "P3 is narrowest",
+        DAYS,
+        p3_is_best,
     ),
+    (
+        "In the test, earlier days add little (under 5%)",
+        "305 s against 311 s",
+        RIVALS,
+        days_add_little,
+    ),
+    (
+        "In the morning peak it is the narrowest that reaches 90%",
+        "245 s against 246 s",
+        RIVALS,
+        partial(best_in, "morning"),
+    ),
+    ("In the evening peak too", "415 s against 425 s", PEAKS, partial(best_in, "evening")),
     (
         "Off the peaks it keeps up with ARIMA (we ask for 10%)",
         "258 s against 249 s",
@@ -239,6 +253,7 @@ PAPER = Paper(
     introduction="""
 The [network](models/lstm_cnn.md) is trained on the published loss alone, for at most 20 epochs. Its convolutions are cut from 64, 128 and 256
 channels to an eighth of that. Scores are in seconds, for 90% intervals without calibration. PICP is their coverage, and MPIW their mean width.
+The loss is noisy, so with one seed a difference of 10% in width may be chance.
 """,
     studies=[DAYS, RIVALS, PEAKS, RAIN, PENALTY, DEFAULT],
     claims=[Claim(text, figure, CONFIG, [study], judge) for text, figure, study, judge in CLAIMS],
