@@ -187,18 +187,30 @@ CHANGES = {
     **TRANSITIONS,
     **CLOCKS,
 }
+
+
+def more_gently(runs: Mapping[str, str], label: str) -> dict[str, str]:
+    """With a lower learning rate for the one run whose training overflows."""
+    gentler = runs[label].replace("learning_rate=1e-3", "learning_rate=5e-4")
+    return {**runs, label: gentler}
+
+
 SETTINGS = Study(
     name="wu_settings",
     title="Figures 8 to 10 and 12: one setting at a time",
     data=AMSTERDAM,
     shared="",
-    runs=on_both(AMSTERDAM, {label: f"{SMALL} {words}" for label, words in CHANGES.items()}),
+    runs=more_gently(
+        on_both(AMSTERDAM, {label: f"{SMALL} {words}" for label, words in CHANGES.items()}),
+        "clean: λ = 0.2",
+    ),
     columns=[*columns("validation_"), Column("Loss", "loss"), Column("Epochs", "epochs", ".0f")],
     measure=with_training,
     note="""
 Validation scores, as in the paper, whose choice is λ = 0.8, p = 0.5, η = 4000, ω = 1 and the time of day. Here and in the next table, the dense
-layers are cut to 0.3 of their width, and the rate starts at ten times the paper's. Each run goes on until its validation loss has not fallen
-for six epochs. Losses under different λ do not compare.
+layers are cut to 0.3 of their width, and the rate starts at ten times the paper's. On clean readings, λ = 0.2 and T = 168 diverged at that rate,
+and start at half of it. Each run goes on until its validation loss has not fallen for six epochs. On biased readings that happens early, so
+a few percent between two rows may be chance. Losses under different λ do not compare.
 """,
 )
 
@@ -209,14 +221,17 @@ SEQUENCES = Study(
     title="Table 2: the length T",
     data=M6,
     shared="",
-    runs=on_both(
-        M6,
-        {
-            f"T = {length}": f"dataset.hours=null dataset.weekdays_only=false {SMALL} "
-            f"model.aligned=false model.sequence_length={length} "
-            f"training.batch_size={STEPS_PER_BATCH // length} training.batches_per_epoch=16"
-            for length in LENGTHS
-        },
+    runs=more_gently(
+        on_both(
+            M6,
+            {
+                f"T = {length}": f"dataset.hours=null dataset.weekdays_only=false {SMALL} "
+                f"model.aligned=false model.sequence_length={length} "
+                f"training.batch_size={STEPS_PER_BATCH // length} training.batches_per_epoch=16"
+                for length in LENGTHS
+            },
+        ),
+        "clean: T = 168",
     ),
     columns=columns("validation_"),
     note="""
@@ -363,7 +378,7 @@ def weekday_does_not(table: Measured) -> tuple[str, bool | str]:
 
 TABLE_4 = [FILTERS[0], RIVALS]
 CLAIMS = [
-    ("Its MAE, as a share of the better of KF and AKF, is under 1", "0.48", FILTERS, beats_kalman),
+    ("It beats KF and AKF (its MAE as a share of theirs)", "0.48", FILTERS, beats_kalman),
     ("Its MAE is below that of 11 networks", "3.49 against 3.84 to 5.01", TABLE_4, beats_networks),
     (
         "Its intervals are narrower than theirs",
@@ -402,7 +417,8 @@ study runs twice: on the *clean* readings, and on *biased* ones, which are **sim
 an offset of 2 to 10 km/h and 8% noise, and the clean values are the truth. Where a claim has two figures, the clean one comes first.
 
 The [filters](models/filters.md) all have the paper's F, and H is the identity. Scores are in km/h, for 95% intervals without calibration. PICP is
-their coverage, MPIW the width of those that cover (eq. 28), and ECE the error of calibration (eq. 31).
+their coverage, MPIW the width of those that cover (eq. 28), and ECE the error of calibration (eq. 31). The filter's lead over the Kalman
+filters is far smaller here than in the paper.
 """,
     studies=[*FILTERS, FITTED_H, RIVALS, LINKS, SETTINGS, SEQUENCES, PARTS],
     claims=[Claim(text, figure, CONFIG, studies, judge) for text, figure, studies, judge in CLAIMS],
