@@ -103,6 +103,18 @@ def test_one_sensors_offset_moves_no_other():
     assert panel.times.tolist() == late.time.tolist()
 
 
+def test_months_or_years_across_the_columns():
+    header = ",".join(f"{month:%b}" for month in MONTHS[:12])
+    rows = [f"A,{2018 + k},{','.join(f'{n:.0f}' for n in SEASONAL[12 * k :][:12])}" for k in (0, 1)]
+    panel, _ = read(save([f"site,year,{header}", *rows]))
+    assert panel.times.tolist() == MONTHS[:24].tolist()
+    assert panel.values.ravel().tolist() == SEASONAL[:24].round().tolist()
+    panel, _ = read(
+        save(["site,2019,2020,2021,2022", "A,9100,7200,8300,9400", "B,510,420,480,505"])
+    )
+    assert (panel.times[1], panel.values[1].ravel().tolist()) == (pd.Timestamp("2020"), [7200, 420])
+
+
 def test_quarters_by_their_number():
     rows = [
         f"{year},{quarter},{900 + 7 * quarter}" for year in (2022, 2023) for quarter in (1, 2, 3, 4)

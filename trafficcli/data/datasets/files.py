@@ -107,7 +107,9 @@ class Files(Dataset, ReadOptions):
         is_frame = not isinstance(data, str) or (self.keep_copy and Path(data).name == FRAME_FILE)
         read = partial(self._unchecked, expected=expected, split=split)
         path, is_feed = None if is_frame else str(data), expected is not None
-        return read_checked(read, data, self._options(), path, dict(remembered or {}), is_feed)
+        cleaning = {"clean": self.clean} if self.clean == "st_dbscan" else {}
+        known = dict(remembered or {})
+        return read_checked(read, data, self._options(), path, known, is_feed, cleaning)
 
     def _unchecked(
         self,

@@ -22,12 +22,14 @@ def read_checked(
     path: str | None,
     remembered: Keys | None = None,
     is_feed: bool = False,
+    other_keys: Keys | None = None,
 ) -> Panel:
     """What `read` makes of the data, if the audit lets it pass.
 
     path: by which a command would name the data. remembered: as for `Notes`. is_feed: see `audit`.
+    other_keys: those beside the options on which `read` depends, so that a command has them too.
     """
-    given = options.as_keys()
+    given = options.as_keys() | dict(other_keys or {})
 
     def attempt(keys: Keys, tables: Data = data) -> Attempt:
         keys = {key: value for key, value in keys.items() if key not in given}

@@ -52,7 +52,7 @@ class Body:
         if self.key is None:
             leads = self.kinds[0] != "number" or looks_numeric(row[0] if row else "")
             wide = 2 * len(row) > len(self.kinds)
-            return leads and wide and self._has_numbers(row) and not _counts_hours(row)
+            return leads and wide and self._has_numbers(row) and not _counts_time(row)
         cell = row[self.key] if self.key < len(row) and len(row) > 1 else ""
         if kind_of(cell) == self.kinds[self.key]:
             return has_date(cell) == self.dated or kind_of(cell) == "number"
@@ -145,8 +145,11 @@ def _body(rows: Sequence[Row]) -> Body:
     return body
 
 
-def _counts_hours(row: Row) -> bool:
-    """Whether a row runs 1, 2, 3, ... or 0000, 0015, ... over a day's worth of columns."""
+def _counts_time(row: Row) -> bool:
+    """Whether a row runs 1, 2, 3, ... or 0000, 0015, ... over a day, or through some years."""
+    years = [int(cell) for cell in row if len(cell) == 4 and cell.isdecimal()]
+    if len(years) > 3 and 1900 < years[0] < 2100 and all(b == a + 1 for a, b in pairwise(years)):
+        return True
     if "2200" in row and "2300" in row:
         minutes = [int(cell) // 100 * 60 + int(cell) % 100 for cell in row if cell.isdecimal()]
         return len(minutes) >= 24 and len({b - a for a, b in pairwise(minutes)}) == 1

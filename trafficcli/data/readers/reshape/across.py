@@ -21,7 +21,7 @@ from trafficcli.data.readers.cells.clocks import (
 from trafficcli.data.readers.cells.coded import Coded
 from trafficcli.data.readers.cells.midnight import NEXT_DAY
 from trafficcli.data.readers.cells.sheets import Columns, Sheet
-from trafficcli.data.readers.cells.stamps import has_clock, has_date
+from trafficcli.data.readers.cells.stamps import has_clock, has_date, month_number
 from trafficcli.data.readers.columns.names import is_total
 from trafficcli.data.readers.columns.time_columns import HALVES, half_column, time_columns
 from trafficcli.data.readers.notes import Notes
@@ -30,6 +30,7 @@ from trafficcli.data.readers.reshape.unfolding import stacked, with_columns
 from trafficcli.errors import UserError
 
 CLOCK, DATE, MINUTES, HALF, VALUE = "time of day", "date", "minute", "half of day", "value"
+MONTH, YEAR = "month", "year"
 # A label's time, and the words around it.
 LABEL = re.compile(
     r"(\D*?)(\d[\d:.]*(?:\s*(?:h|uhr|[ap]\.?m?\.?)(?![a-z]))?"
@@ -56,6 +57,8 @@ def unfold_times(sheet: Sheet, options: ReadOptions, notes: Notes) -> Sheet:
     halves = {k: name for k, name in enumerate(sheet.header) if names.matches(HALVES, name)}
     if len(halves) == 2 and "clock" in time_columns(sheet, dict(enumerate(sheet.header))):
         return _unfolded(sheet, [ColumnRun(list(halves), list(halves.values()))], HALF, notes)
+    if periods := _periods_across(sheet):
+        return _unfolded(sheet, [periods[0]], periods[1], notes)
     if not any(name and not name.isalpha() for name in sheet.header):
         return sheet
     candidates = range(sheet.width)
@@ -97,6 +100,19 @@ def with_days_numbered(sheet: Sheet, options: ReadOptions) -> Sheet:
     return replace(sheet, header=header) if fits else sheet
 
 
+def _periods_across(sheet: Sheet) -> tuple[ColumnRun, str] | None:
+    """Columns that are the months of a year or successive years, in a table without other times."""
+    numeric = {k: name for k, name in enumerate(sheet.header) if sheet.kinds[k] != "text"}
+    months = {k: name for k, name in numeric.items() if name.isalpha() and month_number(name)}
+    years = {k: name for k, name in numeric.items() if re.fullmatch(r"(19|20)\d\d", name)}
+    for label, found in ((MONTH, months), (YEAR, years)):
+        order = [month_number(name) or int(name) for name in found.values()]
+        follow_on = len(found) > 3 and set(np.diff(order)) == {1}
+        if follow_on and not time_columns(sheet, dict(enumerate(sheet.header))):
+            return ColumnRun(list(found), list(found.values())), label
+    return None
+
+
 def _as_it_is(sheet: Sheet, options: ReadOptions) -> Sheet:
     if options.across:
         raise UserError(
@@ -124,7 +140,7 @@ def _unfolded(sheet: Sheet, runs: Sequence[ColumnRun], label: str, notes: Notes)
     ends = [sheet.reference(k) for k in (min(taken), max(taken))]
     what = {CLOCK: "times of day", DATE: "dates", MINUTES: "parts of an hour", HALF: "half days"}
     told = f" '{ends[0]}' to '{ends[1]}'" if label != DATE else ""
-    notes.guess(f"The columns{told} are {what[label]} (dataset.across).")
+    notes.guess(f"The columns{told} are {what.get(label, label + 's')} (dataset.across).")
     if runs[0].times[-1].endswith(NEXT_DAY):
         notes.guess("The columns past midnight belong to the day after the row's date.")
     stacks = {name(run): run.columns for run in runs}
