@@ -123,6 +123,8 @@ def test_a_route_bridges_a_dead_detector_and_never_goes_back(clean):
     assert row["last_value"] == pytest.approx(6 / 40 * 3600, rel=0.1)
     assert [n.sensors for n in found.notices if n.code == "route_bridged"] == [["k2"]]
     if not clean:
+        late = trafficcli.forecast(table[table.time != TIMES[-2]], horizon=1, overrides=keys)
+        assert late.table["time"].item() == NEXT
         with pytest.raises(UserError, match="No journey time is known at 2024-04-11 16:00"):
             trafficcli.forecast(
                 table[(table.time < "2024-04-10") | (table.sensor == "k0")], overrides=keys

@@ -55,51 +55,49 @@ class Route(Settings):
         return self.model_copy(update={"lengths": np.abs(np.gradient(km)).tolist()})
 
     def latest(self, panel: Panel, fill_gaps: Callable[[Panel], Panel]) -> Panel:
-        """The panel whose present has a journey time, also where a detector is silent.
+        """The route's sensors with a journey time at the present, also past a silent detector.
 
         fill_gaps: the user's own way. What it leaves is bridged from the neighbours on the route.
         """
-        names = self.sensors or []
-        speeds = panel.select(names).readings("speed")
+        names, lengths = self.sensors or [], np.array(self.measured(panel).lengths)
         # What two of the route's own detectors have reached is the present, whatever the rest say.
-        row = max(present_row(panel, panel.readings("speed")), np.sort(last_rows(speeds))[-2:][0])
-        panel = without_beyond(panel, "speed", row)
-        values, columns = panel.values.copy(), [panel.sensors.index(name) for name in names]
-        speed = panel.variables.index("speed")
-        zeros = warn_of_zeros(panel.select(names).rows(slice(row + 1)))
-        speeds = np.where(np.arange(len(panel))[:, None] > row - zeros, np.nan, speeds)
-        values[:, columns, speed] = speeds
-        panel = fill_gaps(replace(panel, values=values))
-        recent = slice(max(row - int(LONGEST_JOURNEY / panel.interval) - 1, 0), row + 1)
+        reached = np.sort(last_rows(panel.select(names).readings("speed")))[-2:][0]
+        row = max(present_row(panel, panel.readings("speed")), reached)
+        road = without_beyond(panel, "speed", row).select(names)
+        road = road if road.known_ahead else road.rows(slice(row + 1))
+        is_sound = np.arange(len(road))[:, None] <= row - warn_of_zeros(road.rows(slice(row + 1)))
+        measured = np.where(is_sound, road.readings("speed"), np.nan)
+        road = fill_gaps(_with_speeds(road, measured))
+        speeds = road.readings("speed").copy()
+        recent = slice(max(row - int(LONGEST_JOURNEY / road.interval) - 1, 0), row + 1)
 
-        def arrives(road: Panel) -> bool:
-            return not np.isnan(self.drive(road.rows(recent)).values[-1]).any()
+        def arrives() -> bool:
+            return not np.isnan(
+                self.drive(_with_speeds(road, speeds).rows(recent)).values[-1]
+            ).any()
 
-        values = panel.values.copy()
-        values[row + 1 :, :, speed] = np.nan
-        panel, silent = replace(panel, values=values), np.isnan(speeds[row])
-        if not arrives(panel):
-            lengths = np.array(self.measured(panel).lengths)
-            along = pd.DataFrame(values[:, columns, speed], columns=lengths.cumsum() - lengths / 2)
-            bridged = along.interpolate("index", axis=1, limit_direction="both").to_numpy()
-            is_known = along.notna().to_numpy() @ lengths >= lengths.sum() / 2
-            values[:, columns, speed] = np.where(is_known[:, None], bridged, along)
-            silent |= np.isnan(speeds[recent][-GRACE:]).any(axis=0)
-        named, now = np.array(names)[silent], f"{panel.times[row]:%Y-%m-%d %H:%M}"
-        if not arrives(panel):
+        silent = np.isnan(measured[row])
+        if not arrives():
+            speeds = _bridged(speeds, lengths)
+            silent |= np.isnan(measured[recent][-GRACE:]).any(axis=0)
+        named = np.array(names)[silent]
+        if not arrives():
             raise UserError(
-                f"No journey time is known at {now}, as too little of the route has speeds: "
-                f"none from {abridge(named) or 'just before'}. Give later data, or a shorter route."
+                f"No journey time is known at {road.times[row]:%Y-%m-%d %H:%M}, as too little of "
+                f"the route has speeds: none from {abridge(named) or 'just before'}. Give later "
+                "data, or a shorter route."
             )
         if silent.any():
+            since = max(last_rows(measured)[silent].min(), 0)
             notify(
                 "route_bridged",
-                f"{abridge(named)} has no recent speed, so the route takes it from its neighbours. "
-                "A queue that only it would see is missed.",
+                f"Recent speeds of {abridge(named)} are missing, so the route takes those of the "
+                "neighbours. A queue at that place alone is missed.",
                 named,
-                period_of(panel.times[[max(last_rows(speeds[: row + 1])[silent].min(), 0), row]]),
+                period_of(road.times[[since, row]]),
             )
-        return panel
+        speeds[row + 1 :] = np.nan
+        return _with_speeds(road, speeds)
 
     def drive(self, panel: Panel) -> Panel:
         """One sensor, `route`, with its journey time; the spot speeds become covariates."""
@@ -136,6 +134,21 @@ class Route(Settings):
             reading=panel.reading,
             zone=panel.zone,
         )
+
+
+def _with_speeds(panel: Panel, speeds: Array) -> Panel:
+    values = panel.values.copy()
+    values[:, :, panel.variables.index("speed")] = speeds
+    return replace(panel, values=values)
+
+
+def _bridged(speeds: Array, lengths: Array) -> Array:
+    """[time, sensor]: along the road where half of it has speeds, and else for a few steps."""
+    along = pd.DataFrame(speeds, columns=lengths.cumsum() - lengths / 2)
+    between = along.interpolate("index", axis=1, limit_direction="both")
+    has_half = ~np.isnan(speeds) @ lengths >= lengths.sum() / 2
+    bridged = pd.DataFrame(np.where(has_half[:, None], between, speeds))
+    return bridged.ffill(limit=GRACE).to_numpy(copy=True)
 
 
 def known_on_arrival(panel: Panel) -> Panel:

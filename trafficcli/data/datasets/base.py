@@ -141,7 +141,8 @@ class Dataset(DataSource):
         """With a route, its journey times up to the present, also past a silent detector."""
         if not self.route.sensors or panel.sensors == (ROUTE,):
             return panel
-        return self.route.drive(self.route.latest(self._sound(bridge_gaps(panel)), self.fill_gaps))
+        panel = replace(self._sound(bridge_gaps(panel)), known_ahead=tuple(self.known_ahead))
+        return self.route.drive(self.route.latest(panel, self.fill_gaps))
 
     def choose(self, panel: Panel) -> Panel:
         return self._completed(self._selected(panel))
