@@ -250,8 +250,8 @@ class Dataset(DataSource):
     def derive(self, panel: Panel) -> Panel:
         """Bridge short gaps, and add what follows from the readings or joins them."""
         panel = bridge_gaps(panel)
-        if self.route.sensors:
-            panel = self.route.drive(self.fill_gaps(self._sound(panel)))
+        if self.route.sensors and panel.sensors != (ROUTE,):
+            panel = self.route.drive(self.fill_gaps(self._sound(panel).select(self.route.sensors)))
         if panel.trips is not None:
             panel = with_trip_truth(panel)
         elif self.journeys_by == "departure":
@@ -266,7 +266,7 @@ class Dataset(DataSource):
 
     def _sound(self, panel: Panel) -> Panel:
         """A route is driven past working detectors, since its journey time hides their faults."""
-        if self.faults == "keep" or panel.sensors == (ROUTE,) or not self.route.sensors:
+        if self.faults == "keep" or not self.route.sensors:
             return panel
         values, names = panel.values.copy(), self.route.sensors
         sound = without_faults(panel.select(names))
