@@ -182,18 +182,20 @@ def test_coordinates_come_from_a_list_beside_the_data_and_unknown_places_are_lef
 
 
 @pytest.mark.usefixtures("road")
-@pytest.mark.parametrize(
-    ("command", "question", "models"),
-    [
-        (["backtest", "folds=2"], "Does every fold match", ["persistence"]),
-        (["sweep", "calibration.enabled=true,false"], "Which settings", ["trial 0", "trial 1"]),
-    ],
-)
-def test_a_study_has_a_verdict_an_explorer_and_scores_by_regime(traffic, command, question, models):
-    traffic(*command, *ROAD, "output=study", "plot_format=svg")
+def test_a_sweeps_page_says_nothing_of_the_test_period(traffic):
+    traffic("sweep", "calibration.enabled=true,false", *ROAD, "output=study")
+    words = words_in("study/report.html")
+    assert "Which settings" in words
+    assert "Do the intervals hold?" not in words
+
+
+@pytest.mark.usefixtures("road")
+def test_a_backtest_has_a_verdict_an_explorer_and_scores_by_regime(traffic):
+    traffic("backtest", "folds=2", *ROAD, "output=study", "plot_format=svg")
     words, explorer = words_in("study/report.html"), explorer_in("study/report.html")
-    assert all(part in words for part in (question, "Do the intervals hold?", "By regime"))
-    assert (explorer["sensors"], sorted(explorer["models"])) == (NAMES, models)
+    questions = "Does every fold match", "Do the intervals hold?", "Which days went worst?"
+    assert all(part in words for part in (*questions, "By regime"))
+    assert (explorer["sensors"], explorer["models"]) == (NAMES, ["persistence"])
     assert Path("study/plots/error_by_step.svg").exists()
     ids = re.findall(r'<section id="([^"]*)"', Path("study/report.html").read_text("utf-8"))
     assert len(set(ids)) == len(ids)

@@ -81,8 +81,8 @@ class FuzzySwitching(Forecaster):
         scaled = np.where(absent, 0, (values - centre) / scale)
 
         flat = scaled.reshape(len(panel), -1) * self.use_profile
-        profile = Profile.held_out(times, flat, panel.interval, panel.holidays.weekend)
-        usual = profile.at(times).reshape(scaled.shape)
+        held_out = Profile.held_out(times, flat, panel.interval, panel.holidays.weekend)
+        usual = held_out.at(times).reshape(scaled.shape)
         estimator = Estimator(
             self.levels + 2,
             self.shrinkage,
