@@ -83,9 +83,11 @@ def test_a_sweep_chooses_by_a_raw_score_and_shows_the_chosen_ones(traffic):
     assert RunFolder(Path("s")).record["best_trial"] == trials()["raw_ece_squared"].idxmin()
 
 
-@pytest.mark.parametrize("values", ["2,12,24", "int(interval(2,24))"])
-def test_one_forecast_gets_one_score_whatever_the_history(traffic, values):
-    words = ["model=persistence", *SMALL, "dataset.hours=[6,11]", "mlflow.enabled=false"]
+@pytest.mark.parametrize(
+    ("model", "values"), [("persistence", "2,12,24"), ("dlm", "int(interval(2,24))")]
+)
+def test_one_forecast_gets_one_score_whatever_the_history(traffic, model, values):
+    words = [f"model={model}", *SMALL, "dataset.hours=[6,11]", "mlflow.enabled=false"]
     search = ["sweep.trials=3"] * ("interval" in values)
     traffic("sweep", *words, f"task.history={values}", "sweep.metric=mae", *search, "output=s")
     own = [run.metrics["validation"] for run in RunFolder(Path("s")).started]
@@ -94,6 +96,7 @@ def test_one_forecast_gets_one_score_whatever_the_history(traffic, values):
     assert list(trials()["mae"]) == pytest.approx([fewest["mae"]] * 3)
     assert set(trials()["points"]) == {fewest["points"]}
     if search:
+        assert list(trials()["interval_score"]) == pytest.approx([fewest["interval_score"]] * 3)
         study = Search({}, 3, Path("s/optuna.log").resolve(), 0, False).study
         assert len({round(trial.value, 6) for trial in study.trials}) == 1
     page = Path("s/report.html").read_text("utf-8")

@@ -14,6 +14,8 @@ from trafficcli.runs.detector_run import DetectorRun
 from trafficcli.runs.spec import Spec
 
 LINK_KM = 0.4
+# A smaller gap than 1% is no win.
+CLEARLY = 0.99
 DGCN, LAST = "DGCN", "last value"
 NETWORKS = ("DCNN", "GAT", "DCRNN", "STGCN", "Graph WaveNet")
 PUBLISHED = {
@@ -67,7 +69,9 @@ TABLE = Study(
 Errors are in km/h, pooled over ten steps of 2 minutes at all 193 links. The thesis took the afternoons of 27 congested weeks; these are the
 mornings of all weeks, so every error is smaller. Its table 2.1 is the same comparison on the Rotterdam ring, which cannot be had. All networks
 read speeds alone and train on squared error. **Cut:** each trains for a few minutes and not to convergence, and the
-[rivals](models/rivals.md#lis-rivals) are small, so a narrow gap may not last. HA knows the weekday, and KNN matches each link by itself.
+[rivals](models/rivals.md#lis-rivals) are small, so a gap under 1% counts as no win. The rivals also forecast the change from the last
+value, which is our addition and a head start. DGCN must learn, link by link, even to repeat that value, and is hardly ahead of it at step 1.
+HA knows the weekday, and KNN matches each link by itself.
 """,
     columns=[
         Column("MAE", "mae"),
@@ -109,7 +113,7 @@ FIELDS = Study(
 def lowest_rmse(table: Measured) -> tuple[str, bool]:
     best = min(NETWORKS, key=lambda row: table[row, "rmse_pooled"])
     ours, theirs = table[DGCN, "rmse_pooled"], table[best, "rmse_pooled"]
-    return f"{ours:.2f} against {best}'s {theirs:.2f}", ours < theirs
+    return f"{ours:.2f} against {best}'s {theirs:.2f}", ours < CLEARLY * theirs
 
 
 def against(*rivals: str) -> Callable[[Measured], tuple[str, bool | str]]:
@@ -118,7 +122,7 @@ def against(*rivals: str) -> Callable[[Measured], tuple[str, bool | str]]:
         for name, score in (("MAE", "mae"), ("RMSE", "rmse_pooled")):
             theirs = [table[rival, score] for rival in rivals]
             parts.append(f"{name} {table[DGCN, score]:.2f} against {listed(theirs)}")
-            won += [name] if table[DGCN, score] < min(theirs) else []
+            won += [name] if table[DGCN, score] < CLEARLY * min(theirs) else []
         return "; ".join(parts), f"in {won[0]} only" if len(won) == 1 else bool(won)
 
     return judge

@@ -14,11 +14,20 @@ ENSEMBLE = "the ensemble"
 UNCERTAINTIES = ("aleatoric_entropy", "epistemic_entropy")
 
 
+def standard_error(cases: pd.DataFrame) -> float:
+    """Of the miss rate, with each vehicle's cases as one cluster."""
+    departures = cases["miss_rate"] - cases["miss_rate"].mean()
+    by_vehicle = departures.groupby([cases["recording"], cases["vehicle"]]).sum()
+    return np.sqrt(np.square(by_vehicle).sum()) / len(cases)
+
+
 def by_group(folder: Path) -> Scores:
     cases = pd.read_parquet(folder / "forecasts.parquet")
     means = cases.groupby("group").mean(numeric_only=True)
     scores = {f"{name}_{group}": value for (group, name), value in means.stack().items()}
     scores["miss_rate"] = cases["miss_rate"].mean()
+    scores["miss_rate_error"] = standard_error(cases)
+    scores["miss_rate_unseen_error"] = standard_error(cases[cases["group"] == "unseen"])
     if UNCERTAINTIES[1] in cases:
         scores["log_likelihood"] = cases["log_likelihood"].mean()
         for name in UNCERTAINTIES:
@@ -59,6 +68,7 @@ map, and only its likeliest 96 blocks are scored finely. As in the thesis, each 
         Column("minFDE, seen, m", "min_fde_seen"),
         Column("minFDE, unseen, m", "min_fde_unseen"),
     ],
+    kept=["miss_rate_error", "miss_rate_unseen_error"],
     published={
         UQNET: {"miss_rate_seen": 0.0196, "miss_rate_unseen": 0.0686, "miss_rate": 0.0364},
         NO_CAUSE: {"miss_rate_seen": 0.0184, "miss_rate_unseen": 0.1031, "miss_rate": 0.0475},
@@ -80,9 +90,11 @@ UNCERTAINTY = Study(
 
 
 def misses_less(table: Measured, rival: str, score: str) -> tuple[str, bool | str]:
-    """A gap counts if it is over twice its standard error over the seeds."""
+    """A gap counts if it is over twice its standard error over the vehicles and the seeds."""
     ours, theirs = (pd.Series(table.by_seed(row, score)) for row in (UQNET, rival))
-    gap, error = theirs.mean() - ours.mean(), np.hypot(ours.sem(), theirs.sem())
+    of_cases = [table[row, f"{score}_error"] for row in (UQNET, rival)]
+    gap = theirs.mean() - ours.mean()
+    error = np.sqrt(np.nansum(np.square([*of_cases, ours.sem(), theirs.sem()])))
     text = f"{ours.mean():.1%} against {theirs.mean():.1%}"
     return text, gap > 0 if abs(gap) > 2 * error else "no clear difference"
 

@@ -10,6 +10,8 @@ import pandas as pd
 
 from trafficcli._studies.children import load_run
 from trafficcli.arrays import Array, observed_mean
+from trafficcli.calibration.predictor import POINTS_HELD, Predictor, validation_origins
+from trafficcli.data.splits import FitData
 from trafficcli.evaluation.assessment import assess
 from trafficcli.evaluation.tally import Scores
 from trafficcli.runs.detector_run import DetectorRun
@@ -62,6 +64,7 @@ class CommonGround:
     def __init__(self, configs: Iterable[Config]) -> None:
         self._points: dict[str, _Points] = {}
         self._terms: dict[str, dict[str, Any]] = {}
+        self._most: dict[str, int] = {}
         distinct = {_key(config): config for config in configs}
         for config in distinct.values() if len(distinct) > 1 else ():
             job = _load(config)
@@ -70,6 +73,7 @@ class CommonGround:
                 continue
             task, points = json.dumps(terms := _terms(job)), _Points.of(job)
             self._terms[task] = terms
+            self._most[task] = max(points.count, self._most.get(task, 0))
             self._points[task] = self._points.get(task, points).shared_with(points)
 
     @property
@@ -86,13 +90,28 @@ class CommonGround:
         """A finished trial's validation scores; on its own points, if it shares none."""
         job = _load(restored(run.config)) if self._points else None
         if isinstance(job, DetectorRun):
-            own = _Points.of(job)
-            shared = own.shared_with(self._points.get(json.dumps(_terms(job)), own))
-            if 0 < shared.count < own.count:
-                predictor = TrainedModel.load(run.scored_model).predictor
+            task, own = json.dumps(_terms(job)), _Points.of(job)
+            shared = own.shared_with(self._points.get(task, own))
+            if 0 < shared.count < max(own.count, self._most.get(task, 0)):
                 kept = ~np.isnan(shared.truth)
+                predictor = _calibrated_on(kept.any(axis=(1, 2)), run, job)
                 return assess(predictor, job.panel, job.periods.validation, kept=kept).scores
         return run.metrics["validation"]
+
+
+def _calibrated_on(shared: Array, run: RunFolder, job: DetectorRun) -> Predictor:
+    """shared: [validation origin]. Else a trial that has no others would be favoured."""
+    predictor, spec = TrainedModel.load(run.scored_model).predictor, job.spec
+    if not spec.calibration.enabled:
+        return predictor
+    data = FitData.before_test(job.panel, spec.task, job.periods)
+    origins = spec.task.origins(job.panel, job.periods.validation)[shared]
+    # As many as a fit holds, evenly spread.
+    origins = origins[:: -(-len(origins) // len(validation_origins(data, POINTS_HELD)))]
+    held_out = predictor.model.predict(data.panel, origins)
+    # Intervals that follow the latest errors would also learn from the points left out.
+    settings = spec.calibration.model_copy(update={"window": 0})
+    return Predictor.calibrated(predictor.model, data, settings, origins, held_out)
 
 
 def _key(config: Config) -> str:
