@@ -80,9 +80,9 @@ def fewer_missed(table: Measured) -> tuple[str, bool | str]:
     return ours, all(falls) or (falls[0] and f"only up to F = {LEVELS[falls.index(False)]}")
 
 
-def dear_to_fit(table: Measured) -> tuple[str, bool]:
+def dear_to_fit(table: Measured) -> tuple[str, bool | str]:
     seconds = table[TWENTY, "site_seconds"]
-    return f"{seconds:.1f} s a site", seconds > 60
+    return f"{seconds:.1f} s a site", seconds > 60 or "not with our code"
 
 
 CONFIG = "cgomfsm_paper"

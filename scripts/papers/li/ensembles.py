@@ -122,7 +122,8 @@ TABLE = Study(
     note="""
 **Cut** to links 38–58, and to 2 blocks of 16 channels from 10 of 64. Each member trains for 700 batches, at a rate of 0.01. As in the thesis,
 only windows near a speed under 40 km/h are trained on and scored, errors are those of the mean in km/h, and the NLL is of speeds as shares of
-their range. Nothing is calibrated. A row for K under 15 is the mean over 15 choices of the members.
+their range. Nothing is calibrated. A row for K under 15 is the mean over 15 choices of the members. These links jam far more than the
+whole network, so the errors are larger than the thesis's.
 """,
     columns=[
         Column("MAE", "mae"),
