@@ -8,6 +8,7 @@ from safetensors.numpy import load_file
 
 from papers.declarations import Claim, Column, Paper, Scores, Study, standard_scores
 from papers.results import Measured
+from papers.wording import listed
 from trafficcli.distributions.forecast import ALEATORIC, EPISTEMIC
 from trafficcli.files import read_json
 from trafficcli.runs.folder import RunFolder
@@ -118,7 +119,7 @@ FITTED_H = Study(
         for kind, words in (("the identity", ""), ("fitted", "model.fit_observation=true"))
     },
     columns=columns(),
-    note="The readings are biased. A fitted H can take the bias out, which the gain cannot.",
+    note="The readings are biased.",
 )
 
 BRIEF_RIVAL = "model.head=gaussian training.epochs=10 training.batches_per_epoch=60"
@@ -139,13 +140,12 @@ NETWORKS = {
         "ChebNet-LSTM-SA": "chebnet_lstm_sa",
     }.items()
 }
-ONE_CELL = "MDBF-GRU, one cell"
 RIVALS = Study(
     name="wu_rivals",
     title="Table 4: the networks",
     data=AMSTERDAM,
     shared="",
-    runs=on_both(AMSTERDAM, {**NETWORKS, ONE_CELL: f"model={CONFIG} model.wiring=direct"}),
+    runs=on_both(AMSTERDAM, NETWORKS),
     columns=columns(),
     note="""
 The filters are in the tables above. The paper gives no sizes for its rivals, so these are [ours](models/rivals.md), under a Gaussian head.
@@ -170,7 +170,7 @@ SMALL = (
     "training.patience=6"
 )
 AS_PUBLISHED = "as published"
-LAMBDAS = {"λ = 0.2": "model.lam=0.2", "λ = 0.5": "model.lam=0.5", "λ = 1": "model.lam=1"}
+LAMBDAS = {"λ = 0.2": "model.lam=0.2", "λ = 1": "model.lam=1"}
 DROPOUTS = {"p = 0.1": "model.dropout=0.1", "p = 0.9": "model.dropout=0.9"}
 CLOCKS = {
     "no clock": "model.time_of_day=false",
@@ -178,7 +178,15 @@ CLOCKS = {
     "time and weekday": "model.day_of_week=true",
 }
 TRANSITIONS = {"η = 1000": "model.eta=1000", "ω = 0.97": "model.omega=0.97"}
-CHANGES = {AS_PUBLISHED: "", **LAMBDAS, **DROPOUTS, **TRANSITIONS, **CLOCKS}
+ONE_CELL = "one cell (MDBF-GRU)"
+CHANGES = {
+    AS_PUBLISHED: "",
+    ONE_CELL: "model.wiring=direct",
+    **LAMBDAS,
+    **DROPOUTS,
+    **TRANSITIONS,
+    **CLOCKS,
+}
 SETTINGS = Study(
     name="wu_settings",
     title="Figures 8 to 10 and 12: one setting at a time",
@@ -243,10 +251,6 @@ A fixed gain takes each reading at its word.
 )
 
 
-def listed(figures: Iterable[float], style: str = ".2f") -> str:
-    return ", ".join(format(figure, style) for figure in figures)
-
-
 def moves(table: Measured, first: str, last: str, score: str) -> list[tuple[float, float]]:
     """A validation score in two rows, on clean and on biased readings."""
     score = f"validation_{score}"
@@ -300,11 +304,8 @@ def is_narrowest(filters: Measured, rivals: Measured) -> tuple[str, bool | str]:
     return ours, verdict(own < min(rest) for own, rest in found)
 
 
-def four_cells_beat_one(filters: Measured, rivals: Measured) -> tuple[str, bool | str]:
-    mae, ece = (
-        [(rivals[f"{r}: {ONE_CELL}", score], filters[f"{r}: {CONFIG}", score]) for r in READINGS]
-        for score in ("mae", "ece_squared")
-    )
+def four_cells_beat_one(table: Measured) -> tuple[str, bool | str]:
+    mae, ece = (moves(table, ONE_CELL, AS_PUBLISHED, score) for score in ("mae", "ece_squared"))
     holds = (m[1] < m[0] and e[1] < e[0] for m, e in zip(mae, ece, strict=True))
     return f"{told('MAE', mae)}; {told('ECE', ece, '.3f')}", verdict(holds)
 
@@ -370,7 +371,7 @@ CLAIMS = [
         TABLE_4,
         is_narrowest,
     ),
-    ("Four cells beat one", "MAE 3.96 → 3.49; ECE 0.281 → 0.008", TABLE_4, four_cells_beat_one),
+    ("Four cells beat one", "MAE 3.96 → 3.49; ECE 0.281 → 0.008", [SETTINGS], four_cells_beat_one),
     (
         "Most of the variance is the traffic's, not the model's",
         "fig. 17",
@@ -378,7 +379,7 @@ CLAIMS = [
         mostly_stochastic,
     ),
     (
-        "Coverage is lower in the peak on a changeable link",
+        "Coverage falls from a calm, steady link to a changeable one in the peak",
         "PICP 92% → 81%",
         [LINKS],
         worst_in_the_peak,

@@ -120,10 +120,11 @@ def one_friday_of_another_variable():
 @raises(
     "flow_without_unit",
     under_a_week=about("", "2024-01-01 00:00", "2024-01-04 18:00"),
+    partly_counted=about("abc", "2024-01-04 18:00"),
     unfinished_step=about("", "2024-01-04 18:00", "2024-01-04 19:00"),
 )
 def four_days_in_longer_steps():
-    table = road(4).rename(columns={"speed": "flow"}).iloc[:-12]
+    table = road(4).assign(flow=lambda table: table.speed.round()).iloc[:-12]
     return trafficcli.forecast(table, horizon="24h", overrides={"dataset.interval": "6h"})
 
 
@@ -164,11 +165,11 @@ def read(path, **options):
     "unreadable_cells",
     "rows_left_out",
     "stray_time",
-    "repeats_averaged",
     "ids_merged",
     "skipped_time",
     "unit_overruled",
     "cut_short",
+    repeats_averaged=about("b", "2024-03-29 05:00"),
 )
 def an_untidy_export():
     table = road(3, start="2024-03-29").rename(columns={"speed": "speed (mph)"})
@@ -207,6 +208,64 @@ def vehicles_without_a_header():
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds, "s")
     path = written("".join(f"{time},{random.integers(40, 70)}\n" for time in times))
     return trafficcli.forecast(path, horizon=2)
+
+
+@raises(
+    "odd_times",
+    "odd_values",
+    "unused_column",
+    "blanks_may_be_zeros",
+    "mostly_unread",
+    "not_a_series",
+    counted_twice=about("c"),
+    not_a_sensor=about("d"),
+)
+def counts_that_cannot_be_right():
+    times = pd.date_range("2024-01-01", periods=200, freq="h")
+    by_night = np.random.default_rng(0).poisson(np.where(times.hour < 6, 9e4, 2), (2, len(times)))
+    flows = dict(zip("abcd", [*by_night + 1, by_night.sum(axis=0) + 2, 1], strict=True))
+    table = pd.DataFrame(flows, times.rename("time")).melt(ignore_index=False, var_name="sensor")
+    table = table.rename(columns={"value": "count"}).sort_index(kind="stable").reset_index()
+    table["other"] = np.random.default_rng(1).poisson(table["count"] * (1 + table.index % 3))
+    table.loc[~table.time.dt.hour.isin([0, 2, 5, 8, 10, 13, 17, 19, 22]), "count"] = np.nan
+    notes = "Limits," + "1," * 2000 + "\n"
+    path = written(notes + table.to_csv(index=False))
+    return trafficcli.forecast(path, horizon=2, overrides={"dataset.header_rows": [2, 2]})
+
+
+@raises(
+    "region_needed",
+    "other_weekend",
+    mixed_intervals=about("c", "2024-01-01 00:00", "2024-01-20 22:00"),
+    gaps_filled=about("a", "2024-01-03 00:00"),
+)
+def daily_totals_with_quiet_fridays():
+    table = road().rename(columns={"speed": "count"})
+    table["count"] = (table["count"] * np.where(table.time.dt.day_of_week == 4, 0.3, 1)).round()
+    table = table[(table.sensor != "c") | (table.time.dt.hour % 2 == 0)]
+    table = table[(table.sensor != "a") | (table.time != "2024-01-03 05:00")]
+    keys = {"dataset.interval": "1D", "dataset.holidays": "GB"}
+    return trafficcli.forecast(table, horizon=2, overrides=keys)
+
+
+@raises(
+    beyond_present=about("a", "2024-01-07 05:00"),
+    late_sensor=about("b", "2024-01-06 19:00", "2024-01-06 23:00"),
+    reads_zero_now=about("c", "2024-01-06 23:00"),
+)
+def a_feed_with_three_faults():
+    table = changed(road(6, sensors="abcde"), "c", 0, "2024-01-06 23:00")
+    table = changed(table, "b", np.nan, "2024-01-06 20:00")
+    table.loc[table.index[table.sensor == "a"][-1], "time"] += pd.Timedelta("6h")
+    return trafficcli.forecast(table, horizon=2)
+
+
+@raises(route_bridged=about("b", "2024-01-06 19:00", "2024-01-06 23:00"))
+def a_route_with_a_dead_detector():
+    table = changed(road(6), "b", np.nan, "2024-01-06 20:00")
+    route = {"sensors": list("abc"), "lengths": [1, 1, 1]}
+    keys = {"dataset": {"route": route, "units": {"speed": "km/h"}}}
+    return trafficcli.forecast(table, horizon=2, overrides=keys)
 
 
 @raises("edges_unweighted", "graph_without_edges", not_in_graph=about("c"))

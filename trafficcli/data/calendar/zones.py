@@ -1,5 +1,7 @@
 """Between the local clock, which traffic follows, and instants, which never skip or repeat."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,14 @@ CLOCK_CHANGE = pd.Timedelta(hours=1)
 
 def stepping_zone(zone: str | None, interval: pd.Timedelta) -> str | None:
     """The zone, if steps of this length are told apart by its clock changes."""
-    return zone if interval <= CLOCK_CHANGE else None
+    return zone if zone and interval <= CLOCK_CHANGE and _keeps_grid(zone, interval) else None
+
+
+@cache
+def _keeps_grid(zone: str, interval: pd.Timedelta) -> bool:
+    """Lord Howe Island moves its clocks by half an hour, which would shift hourly steps."""
+    winter, summer = (pd.Timestamp(year=2024, month=month, day=15, tz=zone) for month in (1, 7))
+    return not (summer.utcoffset() - winter.utcoffset()) % interval
 
 
 def to_local(instants: Array, zone: str | None) -> Array:
@@ -52,6 +61,14 @@ def instants_in_order(times: Array, zone: str | None) -> Array:
         first = first.copy()
         first[rows] = second[rows]
     return first
+
+
+def may_repeat(times: pd.DatetimeIndex, zone: str | None) -> Array:
+    """Whether each clock time is in the hour that comes twice; with no zone, in a likely one."""
+    if zone is None or is_fixed_offset(zone):
+        return (times.day_of_week == 6) & (times.hour < 4) & times.month.isin([3, 4, 10, 11])
+    first, second = (to_instants(times.to_numpy(), zone, later) for later in (False, True))
+    return second > first
 
 
 def is_fixed_offset(zone: str) -> bool:

@@ -89,6 +89,8 @@ def warn_of_faults(table: pd.DataFrame, dropped: bool) -> None:
     def concerned(faults: pd.DataFrame) -> tuple[pd.Series, Period]:
         return faults.sensor, period_of([*faults["first"], *faults["last"]])
 
+    # What is wrong now matters more than what was wrong for longest.
+    table = table.sort_values("last", ascending=False, kind="stable")
     if len(plain := table[table.plain]):
         outcome = (
             "They count as missing; if the road was really so, set dataset.faults=keep."
@@ -137,7 +139,8 @@ def _faults(panel: Panel, variable: str) -> Iterator[Fault]:
     yield Fault(SPIKE, variable, spikes, spikes)
 
     broken = zeros.whole(at_zero) | stuck | spikes
-    rescaled = _rescaled(panel, np.where(broken, np.nan, readings))
+    on_holiday = panel.holidays.on(panel.times.to_numpy())[:, None]
+    rescaled = _rescaled(panel, np.where(broken | on_holiday, np.nan, readings))
     yield Fault(RESCALED, variable, rescaled, rescaled)
 
 

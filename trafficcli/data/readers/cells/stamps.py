@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trafficcli.arrays import Array
+from trafficcli.data.calendar.zones import to_local
 from trafficcli.data.readers.cells.clocks import (
     DAY,
     HOUR,
@@ -34,6 +35,7 @@ from trafficcli.data.readers.options import DateOrder, ReadOptions
 from trafficcli.data.readers.vocabulary import words
 
 EXCEL_EPOCH = date(1899, 12, 30).toordinal() - EPOCH
+CALENDAR_STEPS = {*range(28, 32), *range(90, 93), 365, 366}
 # Any three or more of a name's first letters stand for it too, and for the earliest such month.
 MONTHS = (
     "january januari janvier janeiro janner enero gennaio stycznia styczen tammikuuta leden ledna "
@@ -69,6 +71,10 @@ CLOCK = re.compile(
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)?(\d\d)?)?(Z?)")
 NUMERIC_DATE = re.compile(
     r"(?<!\d)(\d{1,4})\s?([-/._年년])\s?(\d{1,2})\s?[-/._月월]\s?(\d{1,4})(?!\d)"
+)
+MONTH_AND_YEAR = re.compile(
+    r"(?P<year>(?:19|20)\d\d)(?:[-/M]|[- ]?(?=[Qq]))(?P<part>\d\d|[Qq]\d)"
+    r"|(?P<first>\d\d|[Qq]\d|[^\W\d_]{3,12})[-/ ](?P<last>(?:19|20)\d\d)"
 )
 # A range of times of day at the end of a cell. Without spaces or AM, `-05:00` is a UTC offset.
 RANGE = re.compile(
@@ -179,7 +185,8 @@ def _from_numbers(texts: list[str], options: ReadOptions, notes: Notes) -> Stamp
     # Seconds of a simulation are whole, and further apart than days would be.
     steps = np.diff(np.unique(known))
     daily = not len(steps) or np.median(steps) <= 1
-    if 25_000 < typical < 75_000 and daily and not options.start:
+    by_calendar = set(steps) == {7} or (len(set(steps)) > 1 and set(steps) <= CALENDAR_STEPS)
+    if 25_000 < typical < 75_000 and (daily or by_calendar) and not options.start:
         notes.guess("Times are Excel dates.")
         return Stamps(np.round((numbers + EXCEL_EPOCH) * DAY, -3))
     start = pd.Timestamp(options.start or "1970-01-01")
@@ -221,8 +228,8 @@ def _to_zone(utc: Array, zone: str | None) -> Array:
     if zone is None:
         return utc
     known = np.abs(utc) < 2**43
-    stamps = pa.array(np.where(known, utc, 0).astype(np.int64), pa.timestamp("ms", zone))
-    return np.where(known, _floats(pc.local_timestamp(stamps)), utc)
+    instants = np.where(known, utc, 0).astype(np.int64).astype("datetime64[ms]")
+    return np.where(known, to_local(instants, zone).astype("datetime64[ms]").astype(np.int64), utc)
 
 
 @lru_cache(2**16)
@@ -234,6 +241,8 @@ def spell(text: str) -> Spelled | None:
         year, month, day, hour, minute, second = (int(part or 0) for part in compact.groups()[:6])
         clock = hour * HOUR + minute * MINUTE + second * SECOND
         return Spelled((year, month, day), "ymd", clock, 0 if compact[7] else None)
+    if first_day := _spell_month(text):
+        return first_day
     if (span := RANGE.search(text)) and (clocks := clock_range(span[1])):
         dated = _spell_day(text[: span.start()])
         if dated or not span.start():
@@ -256,6 +265,17 @@ def spell(text: str) -> Spelled | None:
     return (spelled or Spelled(None, None, None, None))._replace(
         clock=clock, offset=_offset(found[6])
     )
+
+
+def _spell_month(text: str) -> Spelled | None:
+    """The first day of `2024-03`, `03/2024`, `March 2024` or `2024 Q1`."""
+    if not (found := MONTH_AND_YEAR.fullmatch(text)):
+        return None
+    year, part = int(found["year"] or found["last"]), found["part"] or found["first"]
+    month = MONTH_NUMBERS.get(words(part)) or (int(part) if part.isdecimal() else 0)
+    if re.fullmatch("[Qq][1-4]", part):
+        month = 3 * int(part[1]) - 2
+    return Spelled((year, month, 1), "ymd", None, None) if 1 <= month <= 12 else None
 
 
 @lru_cache(2**16)

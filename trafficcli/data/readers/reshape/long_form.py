@@ -8,12 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from trafficcli.data.readers import vocabulary as names
+from trafficcli.data.readers.cells.clocks import as_numbers
 from trafficcli.data.readers.cells.coded import Coded
 from trafficcli.data.readers.cells.sheets import Columns, Sheet, kind_of
 from trafficcli.data.readers.cells.titles import dates_in, day_of, without_dates, year_of
 from trafficcli.data.readers.columns.formats import Format
 from trafficcli.data.readers.columns.names import is_bin, is_total, parse_name
-from trafficcli.data.readers.columns.time_columns import time_columns
+from trafficcli.data.readers.columns.time_columns import CALENDAR, named_parts, time_columns
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import ReadOptions
 from trafficcli.data.readers.reshape.across import unfold_times, with_days_numbered
@@ -24,6 +25,8 @@ from trafficcli.data.readers.reshape.partial_dates import (
 )
 from trafficcli.data.readers.reshape.unfolding import stacked, with_columns, with_constant
 from trafficcli.errors import UserError
+
+QUARTER = "quarter|qtr|quartal|trimestre|kwartaal"
 
 
 def with_header(sheet: Sheet, form: Format, options: ReadOptions) -> Sheet:
@@ -55,6 +58,22 @@ def without_shared_prefix(sheet: Sheet) -> Sheet:
     if not prefix or not shared or names.variable_of(prefix[0]):
         return sheet
     return replace(sheet, header=[name.removeprefix(prefix[0]) for name in sheet.header])
+
+
+def with_elapsed_seconds(sheet: Sheet) -> Sheet:
+    """With a simulation's `begin` in seconds, where it is written as hh:mm:ss or d:hh:mm:ss."""
+    begin = sheet.find("begin")
+    if begin is None or ":" not in sheet.cells(begin)[0]:
+        return sheet
+
+    def seconds(text: str) -> str:
+        sizes = zip(reversed(as_numbers(text.split(":"))), (1, 60, 3600, 86_400), strict=False)
+        return str(sum(number * size for number, size in sizes))
+
+    both = {k for k in (begin, sheet.find("end")) if k is not None}
+    return with_columns(
+        sheet, sheet.header, {k: Columns(sheet).labels(k).renamed(seconds) for k in both}
+    )
 
 
 def to_long_form(sheet: Sheet, has_header: bool, options: ReadOptions, notes: Notes) -> Sheet:
@@ -122,6 +141,8 @@ def _groups_stacked(sheet: Sheet, options: ReadOptions, notes: Notes) -> Sheet:
         labels = {}
     else:
         labels = {"sensor": [str(number + 1) for number in range(len(groups))]}
+        text = "Nothing names the repeated groups of columns, so they are sensors 1, 2, ..."
+        notes.warn("not_a_sensor", f"{text} Check that they are not days or lanes.")
     ends = [str(k + 1) for k in (first[0], first[-1])]
     notes.guess(f"Columns {ends[0]} to {ends[1]} repeat {len(groups)} times (dataset.group).")
     return stacked(sheet, kept, labels, stacks, {"group": ends})
@@ -189,6 +210,17 @@ def _dated(sheet: Sheet, corner: str, options: ReadOptions, notes: Notes) -> She
     if options.start:
         return sheet
     parts = time_columns(sheet, dict(enumerate(sheet.header)))
+    periods = named_parts(sheet, dict(enumerate(sheet.header)), CALENDAR)
+    if not parts and "year" in periods and "day" not in periods:
+        notes.guess("The rows are months, quarters or years, as no column has a day.")
+        quarter = next((k for k, n in enumerate(sheet.header) if names.matches(QUARTER, n)), None)
+        if quarter is not None and "month" not in periods:
+            firsts = {f"{prefix}{k}": str(3 * k - 2) for k in range(1, 5) for prefix in ("", "Q")}
+            months = Columns(sheet).labels(quarter).renamed(lambda text: firsts.get(text, ""))
+            header = [*sheet.header[:quarter], "month", *sheet.header[quarter + 1 :]]
+            return with_constant(with_columns(sheet, header, {quarter: months}), "day", "1")
+        by_month = sheet if "month" in periods else with_constant(sheet, "month", "1")
+        return with_constant(by_month, "day", "1")
     if "day" in parts and "year" not in parts and (year := year_of(sheet.titles)):
         notes.guess("The year is the one in the title or the file's name.")
         return with_constant(sheet, "year", year)
