@@ -94,18 +94,18 @@ class CommonGround:
             shared = own.shared_with(self._points.get(task, own))
             if 0 < shared.count < max(own.count, self._most.get(task, 0)):
                 kept = ~np.isnan(shared.truth)
-                predictor = _calibrated_on(kept.any(axis=(1, 2)), run, job)
+                predictor = _calibrated_on(kept, run, job)
                 return assess(predictor, job.panel, job.periods.validation, kept=kept).scores
         return run.metrics["validation"]
 
 
-def _calibrated_on(shared: Array, run: RunFolder, job: DetectorRun) -> Predictor:
-    """shared: [validation origin]. Else a trial that has no others would be favoured."""
+def _calibrated_on(kept: Array, run: RunFolder, job: DetectorRun) -> Predictor:
+    """kept: [origin, step, sensor]. Else a trial that has no other points would be favoured."""
     predictor, spec = TrainedModel.load(run.scored_model).predictor, job.spec
     if not spec.calibration.enabled:
         return predictor
     data = FitData.before_test(job.panel, spec.task, job.periods)
-    origins = spec.task.origins(job.panel, job.periods.validation)[shared]
+    origins = spec.task.origins(job.panel, job.periods.validation)[kept.any(axis=(1, 2))]
     # As many as a fit holds, evenly spread.
     origins = origins[:: -(-len(origins) // len(validation_origins(data, POINTS_HELD)))]
     held_out = predictor.model.predict(data.panel, origins)

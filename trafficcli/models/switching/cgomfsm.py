@@ -97,8 +97,8 @@ class FuzzySwitching(Forecaster):
             dynamics, margins, _ = estimator.fit(steps, restarts, options.seed)
             fits.append({**dynamics._asdict(), **margins._asdict()})
         stacked = {name: np.stack([fit[name] for fit in fits]) for name in fits[0]}
-        profile = Profile.fit(times, flat, panel.interval, panel.holidays.weekend).table
-        return {**stacked, "centre": centre, "scale": scale, "absent": absent, "profile": profile}
+        table = Profile.fit(times, flat, panel.interval, panel.holidays.weekend).table
+        return {**stacked, "centre": centre, "scale": scale, "absent": absent, "profile": table}
 
     def predict(self, panel: Panel, origins: Array) -> Forecast:
         which = self.pair.index(self.task.target)
