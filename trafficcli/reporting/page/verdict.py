@@ -121,7 +121,7 @@ def worst_days(days: pd.DataFrame, unit: str) -> Finding:
         f"The worst has {times:.1f} times the error of a usual day. If it was a holiday or a "
         "closure, name it in dataset.holidays or dataset.exclude."
     )
-    return Finding(question, f"{days.index[0]:%a %Y-%m-%d}", "mixed", reasons)
+    return Finding(question, "At least one stands out", "mixed", reasons)
 
 
 def amount(value: float, unit: str) -> str:
