@@ -82,6 +82,24 @@ def test_classes_by_any_name_are_doubted_as_sensors():
     assert codes_of(wide) == {"not_a_sensor"}
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "code"),
+    [
+        (
+            "time,K1_anz,K1_bel,K2_anz,K2_bel",
+            "{r.flow},{r.trucks},{r.flow}0,{r.flow}",
+            "not_a_sensor",
+        ),
+        ("time,D1Z,D1B", "{r.flow},{r.trucks}", "not_a_sensor"),
+        ("time,Elm,Elm x", "{r.flow},{r.mark}", "not_a_sensor"),
+        ("time,kohde,count", "{r.place},{r.flow}", "unused_column"),
+    ],
+)
+def test_columns_of_another_meaning_are_doubted(header, row, code):
+    rows = ONE.assign(mark=ONE.cars % 4, place=np.where(ONE.time.dt.day < 13, "Elm", "Oak"))
+    assert codes_of(lines(header, "{r.time}," + row, rows)) == {code}
+
+
 def test_a_sound_file_has_no_notice():
     assert not codes_of(
         lines("time,site,count,speed", "{r.time},{r.site},{r.flow},{r.speed}", NORTH)

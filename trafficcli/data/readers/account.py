@@ -34,6 +34,7 @@ class Account:
 
     impossible: by variable, a few of the values that no detector can have measured.
     varied: the unused columns of changing numbers, unless their names say why they are unused.
+    in_turn: in tables without sensors, the unused columns whose words each last for one stretch.
     beside: for an unused column, some of its numbers and the flow that was read in their rows.
     parts: the names of the lanes and classes that were added up, and some flows [time, part].
     is_wide: the names of columns became sensors.
@@ -45,6 +46,7 @@ class Account:
     clashes: dict[str, Clashes] = field(default_factory=dict)
     impossible: dict[str, Array] = field(default_factory=dict)
     varied: dict[str, None] = field(default_factory=dict)
+    in_turn: dict[str, None] = field(default_factory=dict)
     beside: dict[str, tuple[Array, Array]] = field(default_factory=dict)
     parts: tuple[list[str], Array] | None = None
     is_wide: bool = False

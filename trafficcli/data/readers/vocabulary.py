@@ -101,7 +101,7 @@ IDENTITIES = {
     "longitude": r"(start )?(lon|lng|long|longitude)",
     "road": r"fwy|freeway|road|highway",
 }
-FLAGS = r"status|flags?|quality|valid"
+FLAGS = r"status|flags?|quality|valid|qc"
 # What a status says of a reading that was not measured.
 MADE_UP = (
     r"imput\w+|estim\w+|interpol\w+|infilled|patched|gesch(a|ae)tzt|geschat|stimato"
@@ -182,7 +182,7 @@ UNITS = {
         r"(?:veh\w*|per) (\d+) ?min\w*": r"veh/\1min",
         r"counts?|volume|anzahl|aantal|antall?|vehicles|veh$|^kfz|trafik+m(en|an)gde?": "veh",
     },
-    "occupancy": {r"pct|percent|taux": "%"},
+    "occupancy": {r"pct|percent|taux": "%", r"fraction": "fraction"},
     "rain": {r"mm h|1 h": "mm/h", r"mm": "mm"},
 }
 

@@ -1,6 +1,6 @@
 """Entering each cell of one table in the account."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.account import Account
 from trafficcli.data.readers.cells.clocks import as_numbers
 from trafficcli.data.readers.cells.sheets import Columns
+from trafficcli.data.readers.cells.stamps import month_number
 from trafficcli.data.readers.columns.measures import WEATHER, Measure
 from trafficcli.data.readers.columns.names import is_bin, is_statistic, is_total, parse_name
 
@@ -63,6 +64,23 @@ def book(
             known = ((own := numbers(k)) >= 0) & (total >= 0)
             account.beside[unused[k]] = own[known], total[known]
     return [*unused.values(), *sheet.unfolding.totals]
+
+
+def note_labels_in_turn(columns: Columns, spare: Mapping[int, str], account: Account) -> None:
+    """For a table that was taken for one sensor's, because its times never repeat."""
+    texts = [k for k in spare if columns.sheet.kinds[k] == "text"][:4]
+    columns.fetch(texts)
+    for k in texts if columns.sheet.unfolding.copies == 1 else []:
+        labels = columns.labels(k)
+        stretches = 1 + np.count_nonzero(np.diff(labels.codes))
+        is_in_turn = 1 < stretches == len(labels.values) < len(labels.codes) / 24
+        if is_in_turn and all(map(_may_be_site, labels.values)):
+            account.in_turn[spare[k]] = None
+
+
+def _may_be_site(label: str) -> bool:
+    is_day = names.matches(f"{names.WEEKDAY}|week(day|end)|holiday", label)
+    return bool(label) and not is_day and not month_number(label)
 
 
 def _is_part(name: str) -> bool:

@@ -11,7 +11,7 @@ import pandas as pd
 from trafficcli.arrays import Array
 from trafficcli.data.calendar.months import months_in, span_of
 from trafficcli.data.readers import vocabulary as names
-from trafficcli.data.readers.assemble.booking import book
+from trafficcli.data.readers.assemble.booking import book, note_labels_in_turn
 from trafficcli.data.readers.cells.coded import Coded, as_text
 from trafficcli.data.readers.cells.sheets import Columns, Sheet, Titles
 from trafficcli.data.readers.columns.formats import GENERAL, Format, format_of
@@ -116,6 +116,8 @@ def read_records(sheet: Sheet, options: ReadOptions, notes: Notes) -> Records:
     labels |= set(roles.others.values())
     flows = [m for m in roles.measures if (m.variable or readings.guessed) == "flow"]
     unused = book(columns, labels, roles.measures, flows, (usable, chosen, kept), notes.account)
+    if not sensor and not any(measure.sensor for measure in roles.measures):
+        note_labels_in_turn(columns, roles.spare, notes.account)
     everything, time = kept.all(), times.stamps
 
     def line(stamp: float) -> str:

@@ -61,6 +61,7 @@ def audit(panel: Panel, account: Account, is_feed: bool) -> list[Flaw]:
     return [
         *_losses(account),
         *_overlooked(panel, account),
+        *_successions(account),
         *_merges(panel, account),
         *([] if is_feed else _continuity(panel, account)),
         *_ids(panel.sensors),
@@ -95,6 +96,12 @@ def _overlooked(panel: Panel, account: Account) -> Iterator[Flaw]:
             text = f"The unused column '{named[0]}' may hold the {variable}, and no other does."
             text += f" If so, name it in dataset.columns.{variable}."
             yield Flaw("unused_column", text, Weight.REMARK)
+
+
+def _successions(account: Account) -> Iterator[Flaw]:
+    for name in account.in_turn:
+        text = f"The unused column '{name}' changes now and then, as a moved counter's site does."
+        yield Flaw("unused_column", f"{text} If it names them, set dataset.columns.sensor.")
 
 
 def _correlation(numbers: Array, flows: Array) -> float:
@@ -159,7 +166,7 @@ def _ids(sensors: tuple[str, ...]) -> Iterator[Flaw]:
     """A column of sensors may have any names, but not mostly those of something else."""
     endings = {sensor: re.split(r"-(?=\D)", sensor)[-1] for sensor in sensors[:1000]}
     numbers = np.array([float(end) for end in endings.values() if re.fullmatch(r"\d{1,3}", end)])
-    are_edges = len(numbers) > 5 and np.median(np.diff(numbers)) in (5, 10) and min(numbers) <= 30
+    are_edges = len(numbers) > 3 and np.median(np.diff(numbers)) in (5, 10) and min(numbers) <= 40
     kinds = {
         "dates or times": lambda end: looks_like_time(end) or names.matches(names.WEEKDAY, end),
         "ranges of speed or length": lambda end: is_bin(end) or (are_edges and end.isdecimal()),
@@ -184,8 +191,12 @@ def _shapes(panel: Panel) -> Iterator[Flaw]:
         # All zeros are a dead detector, unless no sensor has anything else.
         is_alive = (table.max() > 0) | (not table.max().any() and len(panel.variables) == 1)
         rises = (changes > 0).sum()
+        is_flag = table.nunique() <= 2
+        for sensor in table.columns[table.nunique() <= 6] if variable == "flow" else []:
+            # The few values of a quiet road come by day.
+            is_flag[sensor] |= night_to_day(panel, table[[sensor]].to_numpy()) > 0.7
         shapes = {
-            "takes one or two values, as a flag does": (table.nunique() <= 2) & is_alive & is_slow,
+            "takes only a few values, as a flag does": is_flag & is_alive & is_slow,
             "keeps rising, as a running total does": (rises > 9 * (changes < 0).sum())
             & (rises > changes.count() / 2)
             & (panel.interval <= DAY and variable == "flow"),
@@ -215,19 +226,22 @@ def _classes(panel: Panel, account: Account) -> Iterator[Flaw]:
     is_split = any(_has_minor_part(means, depth) for depth in (1, 2, -1))
     is_summed = account.is_wide and any(map(is_total, panel.reading.unused))
     if is_split or (is_summed and means.max() > 8 * means.median()):
-        text = f"The sensors {abridge(panel.sensors, 4)} differ in size as classes of vehicle do."
-        text += " If they are, add them up with dataset.add_up or dataset.columns.lane."
+        text = f"The sensors {abridge(panel.sensors, 4)} differ in size as classes or measures do."
+        text += " Choose or add them up with dataset.columns or dataset.add_up."
         yield Flaw("not_a_sensor", text, sensors=panel.sensors)
 
 
 def _has_minor_part(means: pd.Series, depth: int) -> bool:
     """Whether the ids name a site in so many words, then a part; and one is small everywhere."""
-    words = [sensor.split("-") for sensor in means.index]
+    words = [re.split(r"[-_]|(?<=\d)(?=[^\W\d_]$)", sensor) for sensor in means.index]
     sites, parts = ["-".join(w[:depth]) for w in words], ["-".join(w[depth:]) for w in words]
     if not 1 < len(set(parts)) <= MOST_PARTS or len(set(sites)) * len(set(parts)) != len(means):
         return False
     grid = means.groupby([np.array(sites), np.array(parts)]).mean().unstack()
-    return bool(len(grid) > 1 and grid.div(grid.max(axis=1), axis=0).max().min() < 0.25)
+    are_letters = all(len(part) == 1 and part.isalpha() for part in parts)
+    return bool(
+        (len(grid) > 1 or are_letters) and grid.div(grid.max(axis=1), axis=0).max().min() < 0.25
+    )
 
 
 def _counts(panel: Panel, account: Account) -> Iterator[Flaw]:
