@@ -176,8 +176,10 @@ def best_head(measured: Measured, expected: str) -> tuple[str, bool]:
 
 def models_stay_above(bounds: Measured, models: Measured, score: str) -> tuple[str, bool]:
     names = [f"{score}_{step}" for step in (STEPS[0], STEPS[-1])]
-    least = [bounds[BOUND, name] for name in names]
-    best = [min(models[label, name] for label in HEADS) for name in names]
+    # Folds differ, so only those count that both studies have.
+    folds = min(len(bounds.by_seed(BOUND, names[0])), len(models.by_seed("Beta", names[0])))
+    least = [np.mean(bounds.by_seed(BOUND, name)[:folds]) for name in names]
+    best = [min(np.mean(models.by_seed(label, name)[:folds]) for label in HEADS) for name in names]
     ours = f"at steps 1 and 4, {listed(best)} against bounds of {listed(least)}"
     return ours, all(model > bound for model, bound in zip(best, least, strict=True))
 
