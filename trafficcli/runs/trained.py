@@ -52,8 +52,9 @@ NOT_INHERITED = {
     "start",
     "holidays",
     "weekend",
+    "truth",
 }
-FIXED_BY_TRAINING = ("split", "spoil", "min_observed", "graph", "graph_ids", "weekend")
+FIXED_BY_TRAINING = ("split", "spoil", "min_observed", "graph", "graph_ids", "weekend", "truth")
 # Besides `columns`, these hold only for files that are laid out like the training data.
 NAMING_COLUMNS = ("header_rows", "across", "group", "only", "add_up")
 # Of the speeds' 85th percentile to that in training; a mile is 1.6 km.
