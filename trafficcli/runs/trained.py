@@ -23,7 +23,7 @@ from trafficcli.data.datasets.files import Files
 from trafficcli.data.layout import Layout
 from trafficcli.data.panel import Panel
 from trafficcli.data.readers.cells.sheets import in_pandas
-from trafficcli.data.readers.options import NoReadingsError
+from trafficcli.data.readers.options import NAMING_COLUMNS, NoReadingsError
 from trafficcli.data.reading import Reading
 from trafficcli.data.resampling import bridge_gaps, extended
 from trafficcli.data.task import Task
@@ -55,8 +55,6 @@ NOT_INHERITED = {
     "truth",
 }
 FIXED_BY_TRAINING = ("split", "spoil", "min_observed", "graph", "graph_ids", "weekend", "truth")
-# Besides `columns`, these hold only for files that are laid out like the training data.
-NAMING_COLUMNS = ("header_rows", "across", "group", "only", "add_up")
 # Of the speeds' 85th percentile to that in training; a mile is 1.6 km.
 PLAUSIBLE_SPEEDS = (0.7, 1.35)
 

@@ -114,6 +114,7 @@ def test_ids_stay_text_and_choose_among_the_forecasts_of_a_run(traffic):
     [
         (["False", "True", "False"], {"event": [0, 1, 0]}),
         (["none", "Match", "closure"], {"event=closure": [0, 0, 1], "event=match": [0, 1, 0]}),
+        (["0", "match", "fair"], {"event=fair": [0, 0, 1], "event=match": [0, 1, 0]}),
         (["", "match", ""], {"event=match": [0, 1, 0]}),
     ],
 )

@@ -44,7 +44,7 @@ class Holidays(Settings):
 
     def is_day_off(self, times: Array) -> Array:
         """Whether each of `times` is on a weekend day that is not worked."""
-        return np.isin(_weekday(times), self.weekend) & ~self._is_worked(times)
+        return np.isin(weekday(times), self.weekend) & ~self._is_worked(times)
 
     def is_unusual(self, times: Array) -> Array:
         """Whether it is on a holiday, or on a weekend day that is worked."""
@@ -56,13 +56,13 @@ class Holidays(Settings):
 
     def as_worked(self, times: Array) -> Array:
         """The times; but on a weekend day that is worked, the same in the middle of that week."""
-        shift = self._is_worked(times) * (self.day_like(WEDNESDAY) - _weekday(times))
+        shift = self._is_worked(times) * (self.day_like(WEDNESDAY) - weekday(times))
         return times + shift * np.timedelta64(1, "D")
 
     def as_western(self, times: Array) -> Array:
         """Each moved to the day that has its place in a week that ends on Saturday and Sunday."""
-        place = np.where(self._is_worked(times), WEDNESDAY, self._places()[_weekday(times)])
-        return times + (place - _weekday(times)) * np.timedelta64(1, "D")
+        place = np.where(self._is_worked(times), WEDNESDAY, self._places()[weekday(times)])
+        return times + (place - weekday(times)) * np.timedelta64(1, "D")
 
     def _places(self) -> Array:
         """For each weekday: 0 to 4 through the working week, then 5, and 6 for the last day off."""
@@ -108,7 +108,8 @@ class Holidays(Settings):
         return listed
 
 
-def _weekday(times: Array) -> Array:
+def weekday(times: Array) -> Array:
+    """0 for Monday to 6 for Sunday."""
     return (times.astype("datetime64[D]").astype(np.int64) + 3) % 7
 
 

@@ -20,15 +20,14 @@ from trafficcli.data.calendar.holidays import (
     WEEKEND,
     Holidays,
     public_holidays,
-    regional_holidays,
     weekend_of,
 )
 from trafficcli.data.calendar.months import ends_of
 from trafficcli.data.calendar.periods import bounds_of, overlapping
+from trafficcli.data.cleaning.calendar_checks import warn_of_missing_region, warn_of_other_weekend
 from trafficcli.data.cleaning.corruption import Corruption
 from trafficcli.data.cleaning.faults import without_faults
 from trafficcli.data.cleaning.smoothing import AdaptiveSmoothing
-from trafficcli.data.cleaning.weeks import warn_of_other_weekend
 from trafficcli.data.datasets.reference import with_reference
 from trafficcli.data.network.graph import Graph
 from trafficcli.data.panel import Panel
@@ -210,15 +209,8 @@ class Dataset(DataSource):
         for period in self.exclude:
             if not overlapping(starts, ends_of(starts, panel.interval), [period]).any():
                 notify("unused_setting", f"No time of the data lies in dataset.exclude={period}.")
-        for country in filter(str.isalpha, filter(None, [holidays.region])):
-            lacking, regions = regional_holidays(country.upper(), panel.times[-1].year)
-            if lacking and not holidays.more_regions:
-                notify(
-                    "region_needed",
-                    f"dataset.holidays={country} lacks what most of its regions have off: "
-                    f"{abridge(lacking, 3)}. Name the region, one of {abridge(regions, 6)}.",
-                )
         panel = replace(panel, holidays=holidays, known_ahead=tuple(chain(*ahead.values())))
+        warn_of_missing_region(panel)
         if self.weekend is None:
             warn_of_other_weekend(panel)
         return panel

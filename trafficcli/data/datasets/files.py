@@ -19,7 +19,7 @@ from trafficcli.data.readers.assemble.tables import Data, read_tables
 from trafficcli.data.readers.assemble.trips import clean_trips, mean_journeys
 from trafficcli.data.readers.columns.keys import shared_keys
 from trafficcli.data.readers.notes import Notes
-from trafficcli.data.readers.options import NoReadingsError, ReadOptions
+from trafficcli.data.readers.options import NAMING_COLUMNS, NoReadingsError, ReadOptions
 from trafficcli.data.readers.reader import read_checked
 from trafficcli.data.readers.vocabulary import COVARIATES, VARIABLES
 from trafficcli.data.splits import Split
@@ -27,8 +27,6 @@ from trafficcli.errors import UserError
 from trafficcli.files import names_files
 
 _TRUTH = "truth"
-# Besides `columns`, these hold only for a file that is laid out like the readings'.
-_NAMING_COLUMNS = ("header_rows", "across", "group", "only", "add_up")
 
 # The name under which a table from Python is kept as a file.
 FRAME_FILE = "table.parquet"
@@ -93,7 +91,7 @@ class Files(Dataset, ReadOptions):
         try:
             return reader.read_from(truth, panel.interval)
         except NoReadingsError:
-            unnamed: dict[str, Any] = {"columns": {}, **dict.fromkeys(_NAMING_COLUMNS)}
+            unnamed: dict[str, Any] = {"columns": {}, **dict.fromkeys(NAMING_COLUMNS)}
             return reader.model_copy(update=unnamed).read_from(truth, panel.interval)
 
     def read_from(

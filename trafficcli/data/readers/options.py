@@ -36,6 +36,8 @@ Interval = Annotated[str, AfterValidator(_check_interval)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 # Options by their dotted names under `dataset.`, as in {"columns.flow": "Total"}.
 Keys = dict[str, Any]
+# Besides `columns`, these hold only for files of one layout.
+NAMING_COLUMNS = ("header_rows", "across", "group", "only", "add_up")
 _BY_ROLE = ("columns", "units")
 
 

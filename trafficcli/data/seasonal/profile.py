@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from trafficcli.arrays import Array, fill, observed_mean
-from trafficcli.data.calendar.holidays import WEEKEND
+from trafficcli.data.calendar.holidays import WEEKEND, weekday
 from trafficcli.data.calendar.months import month_count, months_in
 
 DAY = np.timedelta64(1, "D")
@@ -22,11 +22,6 @@ PRIOR_DAYS = {"all days": 0.05, "working day or weekend": 0.5, "weekday": 6.0}
 
 def day_number(times: Array) -> Array:
     return times.astype("datetime64[D]").astype(np.int64)
-
-
-def weekday(times: Array) -> Array:
-    """0 for Monday to 6 for Sunday."""
-    return (day_number(times) + 3) % 7
 
 
 def day_fraction(times: Array) -> Array:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from trafficcli.arrays import Array
 from trafficcli.data.readers import vocabulary as names
-from trafficcli.data.readers.cells.clocks import as_numbers
 from trafficcli.data.readers.cells.coded import Coded
 from trafficcli.data.readers.cells.numbers import FASTEST, NumberParser, is_blank, judge_numbers
 from trafficcli.data.readers.cells.sheets import Columns, Sheet
@@ -18,6 +17,7 @@ from trafficcli.data.readers.columns.formats import Format
 from trafficcli.data.readers.columns.measures import UNKNOWN, Measure
 from trafficcli.data.readers.columns.names import is_percentile, is_statistic, parse_name
 from trafficcli.data.readers.columns.roles import Roles
+from trafficcli.data.readers.columns.words import NO, holds_words, word_codes
 from trafficcli.data.readers.notes import Notes
 from trafficcli.data.readers.options import NoReadingsError, ReadOptions, UndecidedError
 from trafficcli.data.units import conversion
@@ -28,10 +28,9 @@ LEAST_OBSERVED_PERCENT = 50
 SENTINELS = (255, 999, 9999, 65535, 99999, 999999)
 # The roles of columns that say something about a row's readings.
 QUALIFYING = ("observed", "imputed", "valid", "status", "variable", "unit")
-NO, YES = ("0", "false", "no", "n"), ("true", "yes", "y")
 # Units that the reader cannot convert, and so must not pass over.
 FOREIGN_UNITS = {"speed": r"knots?|kn|kts?|ft s|fps|cm s", "flow": r"pcu( h)?|pce"}
-MOST_SUMMED, MOST_WORDS = 40, 12
+MOST_SUMMED = 40
 
 
 class ColumnSeries(NamedTuple):
@@ -68,8 +67,8 @@ def read_readings(
         sample, sheet.delimiter, options.decimal, options.missing_codes, sheet.line, notes
     )
     parsed = {
-        measure: (_words(columns, measure, kept, notes), None)
-        if _holds_words(sheet, measure, notes)
+        measure: (word_codes(columns, measure, kept, notes), None)
+        if holds_words(sheet, measure, notes)
         else parser.parse_with_units(
             columns.release(measure.column),
             measure.variable or options.variable or "flow",
@@ -120,34 +119,6 @@ def read_readings(
             f"({abridge(others['variable'].values)}). Choose rows with dataset.only."
         )
     return found
-
-
-def _holds_words(sheet: Sheet, measure: Measure, notes: Notes) -> bool:
-    """Only a variable of the user's own may, such as an `event`."""
-    if measure.variable in (UNKNOWN, *names.VARIABLES) or names.is_covariate(measure.variable):
-        return False
-    return sheet.kinds[measure.column] != "number" or measure.variable in notes.words
-
-
-def _words(columns: Columns, measure: Measure, kept: Array, notes: Notes) -> Array:
-    """[row]: 0 for no, false or a blank, 1 for yes or true, and else the code of the word."""
-    labels = columns.labels(measure.column).renamed(str.lower)
-    numbers = as_numbers(labels.values)
-    if measure.variable not in notes.words and not np.isnan(numbers).all():
-        return numbers[labels.codes]
-    words = [word for word in labels.rows(kept).values if not is_blank(word) and word not in NO]
-    if measure.variable not in notes.words and set(words) <= set(YES):
-        return labels.where(YES.__contains__).astype(float)
-    known = notes.words.setdefault(measure.variable, [])
-    new = [word for word in words if word not in known]
-    if len(known + new) > MOST_WORDS or (new and "words" in notes.remembered):
-        raise UserError(
-            f"'{columns.sheet.header[measure.column]}' holds {abridge(map(repr, new), 4)}, but may "
-            f"only hold numbers, or up to {MOST_WORDS} words that are all in the training data."
-        )
-    known += sorted(new)
-    codes = [known.index(word) + 1.0 if word in known else 0.0 for word in labels.values]
-    return np.array(codes)[labels.codes]
 
 
 def _guess_variable(

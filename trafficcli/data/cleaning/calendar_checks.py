@@ -4,13 +4,28 @@ import numpy as np
 import pandas as pd
 
 from trafficcli.arrays import observed_mean, ratio
-from trafficcli.data.calendar.holidays import WEEKDAYS
+from trafficcli.data.calendar.holidays import WEEKDAYS, regional_holidays
 from trafficcli.data.panel import Panel
+from trafficcli.errors import abridge
 from trafficcli.notices import notify
 
 MORNING = range(6, 10)
 # A day off has at most this share of a working morning's traffic, and a working day at least that.
 QUIET, BUSY = 0.75, 0.9
+
+
+def warn_of_missing_region(panel: Panel) -> None:
+    """Where a whole country lacks holidays that most of its regions have."""
+    country = panel.holidays.region
+    if not country or not country.isalpha() or panel.holidays.more_regions:
+        return
+    lacking, regions = regional_holidays(country.upper(), panel.times[-1].year)
+    if lacking:
+        notify(
+            "region_needed",
+            f"dataset.holidays={country} lacks what most of its regions have off: "
+            f"{abridge(lacking, 3)}. Name the region, one of {abridge(regions, 6)}.",
+        )
 
 
 def warn_of_other_weekend(panel: Panel) -> None:
