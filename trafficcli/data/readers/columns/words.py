@@ -5,7 +5,7 @@ import numpy as np
 from trafficcli.arrays import Array
 from trafficcli.data.readers import vocabulary as names
 from trafficcli.data.readers.cells.clocks import as_numbers
-from trafficcli.data.readers.cells.numbers import is_blank
+from trafficcli.data.readers.cells.numbers import is_blank, looks_numeric
 from trafficcli.data.readers.cells.sheets import Columns, Sheet
 from trafficcli.data.readers.columns.measures import UNKNOWN, Measure
 from trafficcli.data.readers.notes import Notes
@@ -19,7 +19,11 @@ def holds_words(sheet: Sheet, measure: Measure, notes: Notes) -> bool:
     """Only a variable of the user's own may, such as an `event`."""
     if measure.variable in (UNKNOWN, *names.VARIABLES) or names.is_covariate(measure.variable):
         return False
-    return sheet.kinds[measure.column] != "number" or measure.variable in notes.words
+    # A 0 may stand for none among words, however often it comes.
+    others = {cell.lower() for cell in sheet.cells(measure.column)} - set(NO)
+    has_only_words = bool(others) and not any(map(looks_numeric, others))
+    is_numeric = sheet.kinds[measure.column] == "number" and not has_only_words
+    return not is_numeric or measure.variable in notes.words
 
 
 def word_codes(columns: Columns, measure: Measure, kept: Array, notes: Notes) -> Array:
